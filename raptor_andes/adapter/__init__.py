@@ -1,0 +1,1 @@
+"""Private. The only code that touches ANDES's internals."""

@@ -1,0 +1,1 @@
+"""The paper's machine, inverter and motor, as ordinary ANDES models."""

@@ -1,0 +1,1 @@
+"""Private. The method itself, for any `Problem`."""

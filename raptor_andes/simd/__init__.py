@@ -1,0 +1,1 @@
+"""Private. What the compiled kernels share: a vector of eight numbers, and the kernel cache."""

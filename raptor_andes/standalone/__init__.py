@@ -1,0 +1,1 @@
+"""RAPTOR outside ANDES."""

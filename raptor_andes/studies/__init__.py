@@ -1,0 +1,1 @@
+"""Private. Studies of many runs; `raptor_andes` exports their functions."""
