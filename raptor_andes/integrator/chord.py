@@ -1,0 +1,124 @@
+"""The interval solve: a chord iteration on the values at the nodes, with the audit in its spare lanes."""
+
+import math
+
+import numpy as np
+
+from raptor_andes.integrator import chord_kernels
+from raptor_andes.integrator.acceptance import strictness
+from raptor_andes.integrator.basis import Basis
+from raptor_andes.integrator.method import Context, Start, Trial
+from raptor_andes.integrator.settings import worst_row
+from raptor_andes.integrator.sparse_lu import SingularMatrix
+from raptor_andes.simd.arrays import aligned_zeros
+
+MOST_CORRECTIONS = 10
+_ITERATION_SHARE = 0.03  # of the tolerance: what an iteration leaves behind adds up over the run
+_HOPELESS_RESIDUAL = 4.0  # an audit this far out will not pass after further corrections
+_REUSE_CONTRACTION = 0.01  # a Jacobian that contracted this well serves the next interval too
+
+
+class Chord:
+    """Both the interval solver and its own first guess, which solves the linearised problem."""
+
+    def __init__(self, context: Context, *, stops_early: bool = True) -> None:
+        """`stops_early` gives up on an interval that the residual off the nodes is going to reject."""
+        self._context, self._stops_early = context, stops_early
+        self._allocate(0)
+        self._guessed: Trial | None = None
+
+    def guess(self, start: Start, length: float, basis: Basis) -> Trial:
+        """One chord step from a trajectory that stands still. It needs no evaluation."""
+        trial = Trial(start, length, basis, start.z.copy(), aligned_zeros(len(start.z), basis.width))
+        if self._factor(trial):
+            chord_kernels.linear_modes(start.force, self._context.problem.mass, basis.to_modes, self._right)
+            # The first audit lane now holds this share of the step back onto the algebraic equations.
+            share = 1 - basis.level[-2]
+            _, audit, trial.motion = self._correct(trial, absorb=1 / share, algebraic_share=1.0)
+            trial.jump = audit / share
+            self._guessed = trial
+        return trial
+
+    def solve(self, trial: Trial) -> None:
+        context, basis = self._context, trial.basis
+        if trial.failure or not self._factor(trial):
+            return
+        if trial is not self._guessed:
+            np.add(trial.origin[:, None], trial.increments, out=self._points)
+        problem, blur = context.problem, context.settings.blur
+        times = trial.start.t + trial.length * basis.points
+        algebraic_share = trial.length / blur if trial.length < blur else 1.0
+        previous = math.nan
+        while True:
+            problem.forces(times, self._points, self._forces)
+            chord_kernels.residual_modes(
+                self._forces, trial.increments, problem.mass, trial.length, basis.slopes_at_points,
+                basis.to_modes, self._right,
+            )  # fmt: skip
+            size, trial.residual, trial.motion = self._correct(trial, 0.0, algebraic_share)
+            trial.corrections += 1
+            if self._is_done(trial, size, previous):
+                break
+            previous = size
+        context.counts.corrections += trial.corrections
+        if trial.contraction > _REUSE_CONTRACTION and context.linearization.time != trial.start.t:
+            context.linearization.discard()
+        self._worn = trial.contraction > _REUSE_CONTRACTION
+
+    def culprit(self) -> int:
+        if not np.isfinite(self._forces).all():
+            return worst_row(self._forces)
+        return worst_row(self._forces / np.where(np.isinf(self._context.atol), np.inf, 1.0)[:, None])
+
+    def _is_done(self, trial: Trial, size: float, previous: float) -> bool:
+        if not math.isfinite(size):
+            trial.failure, trial.contraction = "an equation is NaN or infinite", 1.0
+            return True
+        factor = strictness(trial, self._context.settings)
+        goal = _ITERATION_SHARE / factor
+        if trial.corrections == 1:
+            return size <= goal
+        rate = trial.contraction = size / previous
+        left = size * rate / (1 - rate) if rate < 0.5 else size
+        if left <= goal and size <= 30 * goal:
+            return True
+        if self._stops_early and trial.residual * factor > _HOPELESS_RESIDUAL and size < 10 * trial.residual:
+            return True
+        remaining = MOST_CORRECTIONS - trial.corrections
+        if rate > 2 or remaining == 0 or (trial.corrections > 2 and left * rate**remaining > goal):
+            trial.failure = "the equations have no solution nearby"
+            return True
+        return False
+
+    def _factor(self, trial: Trial) -> bool:
+        linearization, basis, start = self._context.linearization, trial.basis, trial.start
+        if self._points.shape[1] != basis.width:
+            self._allocate(basis.width)
+        key = (basis, trial.length)
+        fresh = linearization.time == start.t
+        if linearization.is_factored(key) and (fresh or not self._worn):
+            return True
+        if not fresh:  # it costs less than the factorisation that follows
+            linearization.update(start.t, start.z)
+        try:
+            linearization.factor(basis.shifts / trial.length, key)
+        except SingularMatrix:
+            trial.failure = "the Jacobian is singular"
+            self._forces[:] = start.force[:, None]
+            return False
+        return True
+
+    def _correct(self, trial: Trial, absorb: float, algebraic_share: float) -> tuple[float, float, float]:
+        context, basis = self._context, trial.basis
+        context.linearization.solver.solve(self._right, self._modes)
+        return chord_kernels.apply_correction(
+            self._modes, basis.from_modes, basis.level, basis.to_start, absorb,
+            context.problem.mass, context.atol, context.settings.rtol, context.settings.size_cap,
+            algebraic_share, trial.origin, trial.increments, self._points,
+        )  # fmt: skip
+
+    def _allocate(self, width: int) -> None:
+        self._points, self._forces, self._right, self._modes = aligned_zeros(
+            4, len(self._context.atol), width
+        )
+        self._worn = True

@@ -1,0 +1,145 @@
+"""The one interval loop."""
+
+import math
+from dataclasses import dataclass
+
+from raptor_andes.integrator.events import Events
+from raptor_andes.integrator.linearization import ShiftedSolver
+from raptor_andes.integrator.method import Context, Start, Trial
+from raptor_andes.integrator.presets import Preset, tuned
+from raptor_andes.integrator.problem import Problem
+from raptor_andes.integrator.restart import Restart
+from raptor_andes.integrator.settings import IntegrationFailure, Settings
+from raptor_andes.integrator.sparse_lu import SparseShifted
+from raptor_andes.integrator.trajectory import Piece
+from raptor_andes.simd.arrays import Floats, Indices
+
+_LARGEST_ABSORBED_JUMP = 3.0  # tolerances; anything larger gets a full restart
+_STRETCH = 1.05  # an interval grows this much to reach a stop, rather than leave a sliver
+_PROGRESS_WINDOW = 1000
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Interval:
+    """An accepted piece, with what happens at its end."""
+
+    piece: Piece
+    crossed: Indices
+    timer: bool
+
+
+class Integrator:
+    """Call `restart` first, and again whenever the problem was changed from outside. Then:
+
+        while integrator.t < stop:
+            interval = integrator.solve(stop)
+            ...  # read the piece, while the problem is still in its mode
+            integrator.commit(interval)
+
+    All three raise `IntegrationFailure` when the run cannot go on.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        preset: Preset = tuned,
+        solver: ShiftedSolver | None = None,
+    ) -> None:
+        self.problem, self.settings = problem, settings
+        self._context = Context(problem, settings, solver or SparseShifted())
+        self.counts = self._context.counts
+        self._method = preset(self._context)
+        self._events = Events(problem)
+        self._restart = Restart(self._context, self._events)
+        self._length: float | None = None
+        self._previous: Piece | None = None
+        self._stalls = 0  # changes of mode in a row that took no time
+        self._window = (0, -math.inf)
+
+    def restart(self, t: float, z: Floats) -> None:
+        self.t, self.z = t, z
+        self.z = self._restart.consistent(t, z)
+        self._previous, self._restarted, self._jumped = None, True, True
+
+    def solve(self, stop: float) -> Interval:
+        """The next interval, which ends at `stop` or before it."""
+        method, timer = self._method, self.problem.next_timer(self.t)
+        stop = min(stop, timer)
+        start = self._start()
+        proposal = self._propose(start, stop)
+        while True:
+            length = self._fit(proposal, stop)
+            basis = method.shapes.choose(start, length)
+            trial = method.first_guess.guess(start, length, basis)
+            if not trial.jump <= _LARGEST_ABSORBED_JUMP and not self._restarted:
+                self.restart(self.t, self.z)
+                return self.solve(stop)
+            method.solver.solve(trial)
+            error = math.inf if trial.failure else method.acceptance.error(trial)
+            if error <= 1:
+                break
+            proposal = self._reject(trial, error)
+
+        kept, crossed = self._events.locate(trial)
+        self._length = method.controller.accepted(trial, error, kept)
+        if length < proposal and self._length >= length:  # a stop made it short, not the error
+            self._length = max(self._length, proposal)
+        end = stop if kept == 1 and length == stop - self.t else min(self.t + kept * length, stop)
+        return Interval(trial.piece().until(end), crossed, end == timer)
+
+    def commit(self, interval: Interval) -> None:
+        piece, switching = interval.piece, len(interval.crossed) > 0
+        self._stalls = 0 if piece.end > piece.start else self._stalls + 1
+        self.t, self.z = piece.end, piece.at(piece.end)
+        self._previous, self._restarted = None if switching else piece, False
+        self.counts.intervals += 1
+        self._check_progress()
+        self.problem.arrive(piece, switching or interval.timer)
+        if switching:
+            self._context.linearization.discard()
+        if (switching and self._events.switch(self.t, self.z, interval.crossed)) or interval.timer:
+            self.restart(self.t, self.z)
+
+    def _start(self) -> Start:
+        return Start(self.t, self.z, self.problem.force(self.t, self.z), self._previous)
+
+    def _propose(self, start: Start, stop: float) -> float:
+        length = self._length or math.inf
+        if self._jumped:
+            length = min(length, self._method.controller.first(start, math.inf))
+            self._jumped = False
+        if self._stalls > 2:  # the guards disagree within the trajectory's error, which shrinks with it
+            length /= 2 * _STRETCH * 5
+        return max(min(length, self.settings.longest, 1e300), self._shortest())
+
+    def _fit(self, proposal: float, stop: float) -> float:
+        remaining = stop - self.t
+        if remaining <= min(proposal * _STRETCH, self.settings.longest):
+            return remaining
+        return min(proposal, remaining / 2) if remaining < 1.5 * proposal else proposal
+
+    def _reject(self, trial: Trial, error: float) -> float:
+        self.counts.rejected += 1
+        proposal = min(self._method.controller.rejected(trial, error), trial.length / _STRETCH**2)
+        if proposal < self._shortest():
+            cause = trial.failure or "the error stays above the tolerance"
+            raise self._failure(f"{cause}, even on an interval of {trial.length:.1e}")
+        return proposal
+
+    def _shortest(self) -> float:
+        return max(self.settings.shortest, 16 * math.ulp(self.t), 1e-200)
+
+    def _check_progress(self) -> None:
+        count, since = self._window
+        if self._stalls > 100:
+            raise self._failure("the mode keeps changing, and no time passes")
+        if self.counts.intervals - count >= _PROGRESS_WINDOW:
+            if self.t - since < self.settings.least_progress:
+                raise self._failure(
+                    f"the last {_PROGRESS_WINDOW} intervals covered only {self.t - since:.1e}"
+                )
+            self._window = (self.counts.intervals, self.t)
+
+    def _failure(self, cause: str) -> IntegrationFailure:
+        return IntegrationFailure(self.t, cause, self.problem.name_of(self._method.solver.culprit()))

@@ -1,0 +1,95 @@
+"""The parts that the interval loop is handed. A preset is one choice of each."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from raptor_andes.integrator.basis import Basis
+from raptor_andes.integrator.linearization import Linearization, ShiftedSolver
+from raptor_andes.integrator.problem import Problem
+from raptor_andes.integrator.settings import Counts, Settings
+from raptor_andes.integrator.trajectory import Piece
+from raptor_andes.simd.arrays import Floats
+
+
+class Context:
+    """What all parts share."""
+
+    def __init__(self, problem: Problem, settings: Settings, solver: ShiftedSolver) -> None:
+        self.problem, self.settings = problem, settings
+        self.counts = Counts()
+        self.linearization = Linearization(problem, solver, self.counts)
+        # Infinite for a variable of higher index: it follows from the derivatives of others, which
+        # are under control.
+        self.atol: Floats = np.full(len(problem.mass), settings.atol)
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Start:
+    t: float
+    z: Floats
+    force: Floats  # F(t, z)
+    previous: Piece | None  # None after an event
+
+
+@dataclass(eq=False, slots=True)
+class Trial:
+    """An interval that is being solved. Sizes are in units of the tolerance."""
+
+    start: Start
+    length: float
+    basis: Basis
+    origin: Floats  # (n,)
+    increments: Floats  # (n, basis.width): the trajectory at `basis.points`, less the origin
+    jump: float = 0.0  # how far the start is from the algebraic equations
+    residual: float = 0.0  # the error that the residual off the nodes implies
+    motion: float = 0.0  # the largest change of any variable
+    contraction: float = 0.0  # of the last correction to the one before it
+    corrections: int = 0
+    failure: str = field(default="")  # why the solve gave up
+
+    def piece(self) -> Piece:
+        t = self.start.t
+        return Piece(t, t + self.length, self.length, self.origin, self.increments, self.basis.table)
+
+
+class ShapeRule(Protocol):
+    def choose(self, start: Start, length: float) -> Basis: ...
+
+
+class FirstGuess(Protocol):
+    def guess(self, start: Start, length: float, basis: Basis) -> Trial: ...
+
+
+class IntervalSolver(Protocol):
+    def solve(self, trial: Trial) -> None:
+        """Correct the trial in place, and set its `failure` if that does not converge."""
+
+    def culprit(self) -> int:
+        """The variable with the worst residual in the last solve."""
+
+
+class Acceptance(Protocol):
+    def error(self, trial: Trial) -> float:
+        """At most 1 for an interval that may stand."""
+
+
+class Controller(Protocol):
+    def first(self, start: Start, span: float) -> float:
+        """The length to try after a restart, with `span` left until the next stop."""
+
+    def accepted(self, trial: Trial, error: float, kept: float) -> float:
+        """The next length. An event left only the share `kept` of this interval."""
+
+    def rejected(self, trial: Trial, error: float) -> float:
+        """A shorter length. The error is infinite if the solve failed."""
+
+
+@dataclass(frozen=True)
+class Method:
+    shapes: ShapeRule
+    first_guess: FirstGuess
+    solver: IntervalSolver
+    acceptance: Acceptance
+    controller: Controller

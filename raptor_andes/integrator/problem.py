@@ -1,0 +1,83 @@
+"""What the interval loop needs to know about a problem."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from raptor_andes.integrator.trajectory import Piece
+from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Where the Jacobian's values go. Repeated positions add up, and a value whose row is -1 is ignored.
+
+    It holds the diagonal position of every variable whose mass can be other than zero.
+    """
+
+    rows: Indices
+    columns: Indices
+
+
+class Guards(NamedTuple):
+    """How to read the rows of `Problem.guard_values`. A mode holds until a guard turns negative."""
+
+    active: Indices = NO_INDICES  # the rows that are guards
+    vetoes: Indices = NO_INDICES  # for each of those, -1 or a row that must be negative as well
+    watched: Indices = NO_INDICES  # the variables that they read
+    slack: float = 0.0  # the hysteresis in the guards' values: smaller differences do not matter
+
+
+class Problem(Protocol):
+    """`T z' = F(t, z; mode)`, with n variables and a diagonal T. Zeros in T mark algebraic equations.
+
+    A batch of points is a contiguous (n, width) array, and width is a multiple of eight. Subclass this
+    to inherit the defaults, which suit a smooth problem. `pattern` and `guards` are replaced, never
+    changed in place.
+    """
+
+    mass: Floats
+    pattern: Pattern
+    guards: Guards = Guards()
+
+    def force(self, t: float, z: Floats) -> Floats:
+        """F at one point, as a new array."""
+
+    def forces(self, times: Floats, points: Floats, out: Floats) -> None:
+        """F at a batch of points."""
+
+    def jacobian(self, t: float, z: Floats) -> Floats:
+        """The values of dF/dz, in the order of `pattern`."""
+
+    def name_of(self, variable: int) -> str:
+        return f"variable {variable}"
+
+    def guard_values(self, times: Floats, points: Floats, rates: Floats) -> Floats:
+        """Shape (rows, width). Only the watched rows of `points` and `rates` are filled in."""
+        raise NotImplementedError
+
+    def arrive(self, piece: Piece, switching: bool) -> None:
+        """`piece` has been accepted; with `switching`, the mode changes at its end."""
+        return
+
+    def switch(self, t: float, z: Floats, crossed: Indices, excursions: Floats) -> bool:
+        """Change the mode for the guards that were crossed, and say if a full restart must follow.
+
+        `excursions` is how high each of them rose since it was last crossed. `z` may be changed.
+        """
+        raise NotImplementedError
+
+    def next_timer(self, t: float) -> float:
+        """The first time after `t` at which `settle` has something to do."""
+        return math.inf
+
+    def settle(self, t: float, z: Floats) -> bool:
+        """Let blocks with memory react to a consistent point, and say if that changed F."""
+        return False
+
+    def restart_jacobian(self, t: float, z: Floats, force: Floats) -> Floats:
+        """With `restart_step`, lets a problem take the restart's Newton steps in better coordinates."""
+        return self.jacobian(t, z)
+
+    def restart_step(self, z: Floats, step: Floats) -> None:
+        z += step

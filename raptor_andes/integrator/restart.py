@@ -1,0 +1,119 @@
+"""Finds the consistent point, and the mode, from which a run goes on after an event.
+
+Stock models are not of index 1, so the algebraic equations alone can be singular. One backward-Euler
+step of vanishing length on the whole system is not, and it also carries impulses into the states.
+"""
+
+import numpy as np
+
+from raptor_andes.integrator.events import Events
+from raptor_andes.integrator.method import Context
+from raptor_andes.integrator.settings import IntegrationFailure, worst_row
+from raptor_andes.integrator.sparse_lu import SingularMatrix
+from raptor_andes.simd.arrays import LANES, Floats, aligned_zeros
+
+_MOST_NEWTON_STEPS = 40
+_MOST_MODE_CHANGES = 60
+_CONVERGED = 1e-2  # of the tolerance, for a Newton step; what it leaves is far smaller
+_CHORD_CONTRACTION = 0.05  # while the steps shrink this fast, the factors are kept
+_PROBE_RATIO = 100.0
+
+
+class Restart:
+    def __init__(self, context: Context, events: Events) -> None:
+        self._context, self._events = context, events
+        self._right, self._solution = aligned_zeros(2, len(context.atol), LANES)
+        # The second shift serves only to tell which variables are of higher index.
+        self._shifts = np.array([1, 1 / _PROBE_RATIO, 1, 1], dtype=complex) / context.settings.instant
+
+    def consistent(self, t: float, z: Floats) -> Floats:
+        context, problem = self._context, self._context.problem
+        before, z = z, z.copy()
+        for _ in range(_MOST_MODE_CHANGES):
+            impulsive = self._step(t, before, z)
+            if impulsive:  # the variables that carried an impulse need a second step to come back
+                self._step(t, z.copy(), z)
+            if not problem.settle(t, z):
+                context.linearization.discard()
+                return z
+            before = z.copy()
+        raise self._failure(t, "the discrete blocks do not settle", problem.force(t, z))
+
+    def _step(self, t: float, before: Floats, z: Floats) -> bool:
+        """Says if there are variables of higher index."""
+        settings = self._context.settings
+        scale = settings.scale(before)
+        guess, failure = z.copy(), None
+        for _ in range(_MOST_MODE_CHANGES):
+            try:
+                self._newton(t, before, z)
+                failure = None
+            except IntegrationFailure as error:  # the mode may be the reason
+                failure = error
+            moved = z - before
+            rate = np.where(np.abs(moved) > scale, moved / settings.instant, 0.0)
+            crossed = self._events.violated(t, z, rate)
+            if not len(crossed):
+                break
+            if failure:
+                z[:] = guess
+            unswitched = z.copy()
+            self._events.switch(t, z, crossed)
+            before = before + (z - unswitched)
+        else:
+            failure = failure or self._failure(t, "no mode is consistent", self._context.problem.force(t, z))
+        if failure:
+            raise failure
+        return bool(np.isinf(self._context.atol).any())
+
+    def _newton(self, t: float, before: Floats, z: Floats) -> None:
+        context, problem = self._context, self._context.problem
+        if problem.mass.all():
+            z[:] = before
+            return
+        previous, factored = np.inf, False
+        for count in range(_MOST_NEWTON_STEPS):
+            force = problem.force(t, z)
+            residual = force - problem.mass * (z - before) / context.settings.instant
+            if not np.isfinite(residual).all():
+                raise self._failure(t, "an equation is NaN or infinite", residual)
+            if not factored:
+                self._factor(t, z, force)
+            if count == 0:
+                self._mark_higher_index()
+            self._right[:, 0] = residual
+            context.linearization.solver.solve(self._right, self._solution)
+            step = self._solution[:, 0].copy()
+            problem.restart_step(z, step)
+            size = np.max(np.abs(step) / (context.settings.scale(z) + context.atol + 1e-11 * np.abs(z)))
+            if size <= _CONVERGED:
+                return
+            factored = size < _CHORD_CONTRACTION * previous and size < 100
+            previous = size
+        raise self._failure(t, "the algebraic equations have no solution nearby", force)
+
+    def _factor(self, t: float, z: Floats, force: Floats) -> None:
+        linearization = self._context.linearization
+        linearization.values = self._context.problem.restart_jacobian(t, z, force)
+        linearization.counts.jacobians += 1
+        try:
+            linearization.factor(self._shifts)
+        except SingularMatrix:
+            raise self._failure(t, "the Jacobian is singular", force) from None
+
+    def _mark_higher_index(self) -> None:
+        """Their response to a disturbed algebraic equation grows as the step shrinks."""
+        context = self._context
+        algebraic = context.problem.mass == 0
+        context.atol[:] = context.settings.atol
+        if algebraic.all():
+            return
+        self._right[:, 0] = self._right[:, 2] = algebraic * (1 + np.arange(len(algebraic)) * 0.618034 % 1)
+        context.linearization.solver.solve(self._right, self._solution)
+        short, long = np.abs(self._solution[:, 0]), np.abs(self._solution[:, 2])
+        context.atol[algebraic & (short > _PROBE_RATIO / 3 * long) & (short > 1e3)] = np.inf
+
+    def _failure(self, t: float, cause: str, force: Floats) -> IntegrationFailure:
+        problem = self._context.problem
+        residual = np.where((problem.mass == 0) | ~np.isfinite(force), force, 0.0)
+        return IntegrationFailure(t, cause, problem.name_of(worst_row(residual)))

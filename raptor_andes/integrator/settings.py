@@ -1,0 +1,57 @@
+"""What is asked of a run, what it cost, and how it fails."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from raptor_andes.simd.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """The error allowed in a variable z is `atol + rtol * min(|z|, size_cap)`."""
+
+    rtol: float
+    atol: float | Floats
+    size_cap: float = math.inf
+    # Motion hardly larger than the tolerance is followed more closely, down to this share of the tolerance.
+    finest: float = 1.0
+    functions: int = 6
+    seed: int = 0
+    longest: float = math.inf
+    shortest: float = 0.0  # never below a few roundoff units of the time
+    first: float | None = None
+    instant: float = 1e-12  # the length of the vanishing step that restarts a run
+    # Over less time than this, an algebraic error counts by its integral: a square root that reaches
+    # zero has no finite order.
+    blur: float = 0.0
+    least_progress: float = 0.0  # a thousand intervals that cover less time than this are a failure
+
+    def scale(self, z: Floats) -> Floats:
+        return self.atol + self.rtol * np.minimum(np.abs(z), self.size_cap)
+
+
+@dataclass
+class Counts:
+    intervals: int = 0
+    rejected: int = 0
+    corrections: int = 0
+    jacobians: int = 0
+    factorizations: int = 0
+
+
+class IntegrationFailure(Exception):
+    """The run cannot go on. `culprit` names the variable with the worst residual."""
+
+    def __init__(self, t: float, cause: str, culprit: str) -> None:
+        super().__init__(t, cause, culprit)
+        self.t, self.cause, self.culprit = t, cause, culprit
+
+    def __str__(self) -> str:
+        return f"at t={self.t:.9g}: {self.cause}; the worst residual is in {self.culprit}"
+
+
+def worst_row(values: Floats) -> int:
+    """The row with the largest entry; a NaN beats any number."""
+    return int(np.argmax(np.abs(values).reshape(len(values), -1).max(axis=1)))

@@ -1,0 +1,59 @@
+"""The continuous solution, piece by piece."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from raptor_andes.simd.arrays import Floats, Indices
+
+
+def chebyshev(s: Floats, terms: int) -> Floats:
+    """T_k(2s - 1) for k < terms, shape (len(s), terms)."""
+    return np.cos(np.arccos(np.minimum(np.maximum(2 * s - 1, -1), 1))[:, None] * np.arange(terms))
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Piece:
+    """z(t) = origin + increments @ l((t - start) / length), which holds from `start` to `end`.
+
+    `end` falls short of `start + length` where an event cut the interval. `table` has shape
+    (terms, functions), and holds the Chebyshev coefficients of the cardinal functions l.
+    """
+
+    start: float
+    end: float
+    length: float
+    origin: Floats  # (n,)
+    increments: Floats  # (n, functions or more): z at the nodes, less the origin
+    table: Floats
+
+    def __call__(self, times: Floats, variables: Indices | slice = slice(None)) -> Floats:
+        """Shape (times, variables)."""
+        terms, functions = self.table.shape
+        weights = chebyshev((times - self.start) / self.length, terms) @ self.table
+        values = weights @ self.increments[variables, :functions].T
+        values += self.origin[variables]
+        return values
+
+    def at(self, t: float) -> Floats:
+        if t == self.start + self.length:  # the last node
+            return self.origin + self.increments[:, self.table.shape[1] - 1]
+        return self(np.array([t]))[0]
+
+    def until(self, end: float) -> "Piece":
+        return Piece(self.start, end, self.length, self.origin, self.increments, self.table)
+
+
+def evaluate(
+    pieces: Sequence[Piece], times: Floats, variables: Indices, *, after_jumps: bool = False
+) -> Floats:
+    """Shape (times, variables). At a jump the value is the one before it, unless `after_jumps`."""
+    ends = np.array([piece.end for piece in pieces[:-1]])
+    owners = np.searchsorted(ends, times, side="right" if after_jumps else "left")
+    values = np.empty((len(times), len(variables)))
+    order = np.argsort(owners, kind="stable")
+    for group in np.split(order, np.flatnonzero(np.diff(owners[order])) + 1):
+        if len(group):
+            values[group] = pieces[owners[group[0]]](times[group], variables)
+    return values
