@@ -9,6 +9,7 @@ from raptor_andes import _hook
 __version__ = "0.1.0"
 
 _HOMES = {
+    "get_case": "_cases",
     "stats": "adapter.results",
     "trajectory": "adapter.results",
 }
