@@ -1,7 +1,87 @@
-"""Adds RAPTOR and its models to a freshly imported ANDES."""
+"""Adds RAPTOR and its models to a freshly imported ANDES. With another method chosen, nothing changes."""
 
+import argparse
+import functools
+from typing import Any
+
+import andes.cli
+from andes.routines.daeint import ImplicitIter, method_map
+from andes.routines.tds import TDS
+
+from raptor_andes.adapter import options
+from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.model_registration import register_models
+from raptor_andes.adapter.options import METHOD
+from raptor_andes.adapter.record import reinit
+
+
+class Raptor(ImplicitIter):
+    """Stands for the method in `TDS.method`. Snapshots refer to it by this name."""
+
+    @staticmethod
+    def step(tds: Any) -> bool:
+        raise Refused("RAPTOR takes no single steps: set TDS.config.tf and call TDS.run().")
 
 
 def register() -> None:
+    if METHOD in method_map:
+        return
+    if not andes.__version__.startswith("2.0."):
+        raise RuntimeError(f"it needs ANDES 2.0, and this is {andes.__version__}")
+    method_map[METHOD] = Raptor
+    _wrap(TDS, "__init__", _construct)
+    _wrap(TDS, "run", _run)
+    _wrap(TDS, "reinit", reinit)
+    _wrap(andes.cli, "create_parser", _create_parser)
     register_models()
+
+
+def _wrap(owner: Any, name: str, wrapper: Any) -> None:
+    original = getattr(owner, name)
+
+    @functools.wraps(original)
+    def wrapped(*args: Any, **kwargs: Any) -> Any:
+        return wrapper(original, *args, **kwargs)
+
+    setattr(owner, name, wrapped)
+
+
+def _construct(original: Any, tds: Any, *args: Any, **kwargs: Any) -> None:
+    original(tds, *args, **kwargs)
+    options.declare(tds.config)
+    tds.config._help["method"] += '; "raptor" solves whole intervals, with error control'
+    method = tds.system.options.get("method")
+    if method is not None:
+        if method not in method_map:
+            raise Refused(f"Unknown method {method!r}. The known ones are: {', '.join(method_map)}.")
+        tds.set_method(method)
+
+
+def _run(original: Any, tds: Any, no_summary: bool = False, from_csv: Any = None, **kwargs: Any) -> bool:
+    wanted = tds.config.method
+    if isinstance(tds.method, Raptor) != (wanted == METHOD):  # ANDES reads the name only in `init`
+        tds.set_method(wanted)
+        _prepare_qndf(tds)
+    if tds.config.method != METHOD or from_csv is not None or tds.system.options.get("from_csv") is not None:
+        return original(tds, no_summary=no_summary, from_csv=from_csv, **kwargs)
+    from raptor_andes.adapter.run.routine import run  # late, since it leads to Numba
+
+    return run(tds, no_summary)
+
+
+def _prepare_qndf(tds: Any) -> None:
+    if tds.config.method == "qndf" and tds.initialized:
+        from andes.routines.qndf import QNDFCache
+
+        dae, config = tds.system.dae, tds.config
+        tds.qndf_cache = QNDFCache(n=dae.n, abstol=config.abstol, reltol=config.reltol)
+        tds.qndf_cache.reset_for_event(dae.x)
+
+
+def _create_parser(original: Any) -> argparse.ArgumentParser:
+    parser = original()
+    commands = next(action for action in parser._actions if isinstance(action, argparse._SubParsersAction))
+    commands.choices["run"].add_argument(
+        "--method", choices=list(method_map), help="Integration method for the time-domain simulation"
+    )
+    return parser

@@ -48,7 +48,7 @@ class Integrator:
     ) -> None:
         self.problem, self.settings = problem, settings
         self._context = Context(problem, settings, solver or SparseShifted())
-        self.counts = self._context.counts
+        self.counts, self.atol = self._context.counts, self._context.atol
         self._method = preset(self._context)
         self._events = Events(problem)
         self._restart = Restart(self._context, self._events)
@@ -100,6 +100,13 @@ class Integrator:
             self._context.linearization.discard()
         if (switching and self._events.switch(self.t, self.z, interval.crossed)) or interval.timer:
             self.restart(self.t, self.z)
+
+    def interrupt(self, piece: Piece) -> None:
+        """In place of `commit`, when something outside ends the interval early. `restart` must follow."""
+        self.counts.intervals += 1
+        self.problem.arrive(piece, False)
+        if piece.end > piece.start:  # it may well happen again as soon
+            self._length = min(self._length or math.inf, 1.5 * (piece.end - piece.start))
 
     def _start(self) -> Start:
         return Start(self.t, self.z, self.problem.force(self.t, self.z), self._previous)

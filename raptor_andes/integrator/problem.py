@@ -79,5 +79,5 @@ class Problem(Protocol):
         """With `restart_step`, lets a problem take the restart's Newton steps in better coordinates."""
         return self.jacobian(t, z)
 
-    def restart_step(self, z: Floats, step: Floats) -> None:
+    def restart_step(self, z: Floats, step: Floats, before: Floats) -> None:
         z += step

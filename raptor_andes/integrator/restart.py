@@ -84,7 +84,7 @@ class Restart:
             self._right[:, 0] = residual
             context.linearization.solver.solve(self._right, self._solution)
             step = self._solution[:, 0].copy()
-            problem.restart_step(z, step)
+            problem.restart_step(z, step, before)
             size = np.max(np.abs(step) / (context.settings.scale(z) + context.atol + 1e-11 * np.abs(z)))
             if size <= _CONVERGED:
                 return

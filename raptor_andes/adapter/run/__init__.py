@@ -1,0 +1,1 @@
+"""`TDS.run` under RAPTOR: events, rows and reports."""

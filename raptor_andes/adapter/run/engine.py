@@ -1,0 +1,140 @@
+"""The problem and integrator of one System. They last from one `TDS.run` to the next."""
+
+import dataclasses
+import logging
+import math
+from typing import Any
+
+import numpy as np
+
+from raptor_andes.adapter import record
+from raptor_andes.adapter.options import Options
+from raptor_andes.adapter.system.problem import SystemProblem
+from raptor_andes.integrator.function_space import radau_nodes
+from raptor_andes.integrator.loop import Integrator
+from raptor_andes.integrator.presets import PRESETS
+from raptor_andes.integrator.projection import Projection
+from raptor_andes.integrator.settings import IntegrationFailure, Settings
+from raptor_andes.integrator.trajectory import Piece
+from raptor_andes.simd.arrays import Floats
+
+_logger = logging.getLogger("andes.raptor")
+
+# Per-unit data: speed sits at 1, angles grow without bound, and many states rest at 0. So a variable may
+# be off by abstol + _MARGIN reltol (1 + min(|z|, 1)). The margin is for errors that add up over a run.
+_MARGIN = 0.1
+_SLACK = 1e-2  # the hysteresis of a switch, as a share of the least that a variable may be off
+
+
+class Engine:
+    def __init__(self, system: Any, options: Options) -> None:
+        self.options = options
+        rtol = _MARGIN * options.reltol
+        atol = options.abstol + rtol
+        settings = Settings(
+            rtol=rtol,
+            atol=atol,
+            size_cap=1.0,
+            finest=max(options.abstol / atol, 1e-3, min(1e-11 / atol, 1.0)),
+            functions=options.functions,
+            seed=options.seed,
+            longest=options.dtmax or math.inf,
+            shortest=1e-13,
+            instant=1e-9,
+            blur=1e-6,
+            least_progress=min(1e-4, 100 * (options.dtmax or 1)),
+        )
+        self.problem = SystemProblem(system, max(_SLACK * atol, 1e-12))
+        self.integrator = Integrator(self.problem, settings, PRESETS[options.preset])
+        self.projection = Projection(self.problem, settings, self.integrator.atol) if options.refine else None
+        self._record = record.of(system.TDS)
+        self._started = False
+        self._counted = dataclasses.asdict(self.integrator.counts)
+        self._dead: list[Any] = []
+        for model in self.problem.hosted:
+            part = model.part
+            _logger.info(
+                "RAPTOR evaluates %s through ANDES, which is slower: %s.",
+                part.model.class_name,
+                part.traced.hosted,
+            )
+
+    def begin(self, t: float) -> None:
+        """Takes up ANDES's present point."""
+        if self._started:
+            self.follow(t, self.integrator.z)
+            return
+        going_on = self._record["end"] == t
+        z = self.problem.start(self._record["extras"] if going_on else None)
+        if going_on:
+            for history, (pieces, echoes) in zip(
+                self.problem.histories, self._record["histories"], strict=True
+            ):
+                history.pieces, history.echoes = [Piece(*fields) for fields in pieces], list(echoes)
+        self._started = True
+        self._restart(t, z)
+
+    def follow(self, t: float, z: Floats, piece: Piece | None = None, always: bool = False) -> bool:
+        """Restarts from ANDES's point if it was changed since `z` was written, and says so.
+
+        `piece` is the one that `z` was read from, if that is not committed yet.
+        """
+        z = z.copy()
+        if not self.problem.read(z) and not always:
+            return False
+        if piece is not None:
+            self.integrator.interrupt(piece.until(t))
+        self._restart(t, z)
+        return True
+
+    def dense_fields(self, piece: Piece) -> tuple:
+        """Observables depend on the mode, so they are worked out now, as further variables."""
+        problem, count = self.problem, piece.table.shape[1]
+        rows = piece.origin + np.vstack([np.zeros_like(piece.origin), piece.increments[:, :count].T])
+        origin, increments = piece.origin[: problem.stored], piece.increments[: problem.stored, :count]
+        if problem.observes:
+            observed = problem.observe(piece.start + piece.length * np.append(0, radau_nodes(count)), rows)
+            origin, increments = (
+                np.append(origin, observed[0]),
+                np.vstack([increments, (observed[1:] - observed[0]).T]),
+            )
+        return piece.start, piece.end, piece.length, origin, increments, piece.table
+
+    def keep(self, fields: tuple | None, end: float) -> None:
+        if fields is not None and end > fields[0]:
+            self._record["pieces"].append((fields[0], end, *fields[2:]))
+
+    def close(self, t: float, z: Floats) -> None:
+        """Leaves ANDES, and the record, at this point."""
+        kept, counts = self._record, self.integrator.counts
+        self.problem.write(t, z)
+        for name in record.COUNTS:
+            kept["counts"][name] += getattr(counts, name) - self._counted[name]
+        self._counted = dataclasses.asdict(counts)
+        kept["events"] += self.problem.mode.take_flips()
+        kept["end"], kept["extras"] = t, z[self.problem.stored :].copy()
+        kept["histories"] = [
+            ([dataclasses.astuple(piece) for piece in history.pieces], list(history.echoes))
+            for history in self.problem.histories
+        ]
+
+    def _restart(self, t: float, z: Floats) -> None:
+        self.integrator.restart(t, z)
+        network = self.problem.network
+        if network.blacked_out:
+            raise IntegrationFailure(
+                t, "no bus has a source, so the network is singular", f"<Bus {network.dead_buses()[0]}>"
+            )
+        dead, known = network.dead_buses(), self._dead
+        self._dead = dead
+        if dead and dead != known:
+            _logger.warning("At t=%.6g s these buses have no source, and are held at 0 pu: %s.", t, dead)
+
+
+def engine_for(tds: Any, options: Options) -> Engine:
+    """The one that the last run left, if this run goes on from there with the same options."""
+    held = vars(tds).get("_raptor_engine")
+    going_on = record.of(tds)["end"] == float(tds.system.dae.t)
+    if not (isinstance(held, record.Transient) and going_on and held.value.options == options):
+        held = tds._raptor_engine = record.Transient(Engine(tds.system, options))
+    return held.value

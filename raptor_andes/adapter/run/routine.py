@@ -1,0 +1,176 @@
+"""What stands in for `TDS.run`: checks, progress, the verdict and the output files."""
+
+import contextlib
+import logging
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from andes.core.discrete import Derivative
+from andes.shared import get_tqdm, tqdm_nb
+from andes.utils.misc import is_interactive, is_notebook
+
+from raptor_andes.adapter import options
+from raptor_andes.adapter.errors import Refused
+from raptor_andes.adapter.results import stats
+from raptor_andes.adapter.run.engine import Engine, engine_for
+from raptor_andes.adapter.run.simulation import Simulation, Unstable
+from raptor_andes.integrator.settings import IntegrationFailure, worst_row
+
+_logger = logging.getLogger("andes.raptor")
+
+
+def run(tds: Any, no_summary: bool) -> bool:
+    system, monitor = tds.system, _Monitor(tds)
+    try:
+        chosen = options.read(tds.config)
+        if not system.PFlow.converged:
+            raise Refused("Power flow not solved. Simulation will not continue.")
+        if not no_summary and system.dae.t <= 0:
+            _summarise(tds, chosen)
+        if system.dae.t < 0:
+            tds.init()
+        if system.options.get("init") is True:
+            return bool(tds.initialized)
+        _check_start(tds)
+        began = time.perf_counter()
+        engine = engine_for(tds, chosen)
+        simulation = Simulation(tds, engine, monitor.show)
+    except Refused as refusal:
+        return _fail(tds, str(refusal))
+
+    tds.err_msg, tds.headroom = "", 0.0
+    if not system.files.no_output:
+        system.dae.write_lst(system.files.lst)
+    with monitor.watching():
+        try:
+            message = _simulate(tds, simulation)
+        except (
+            BaseException
+        ):  # such as an error in a pert file: it is the user's to see, after the rows are saved
+            tds._raptor_engine = ()
+            raise
+        finally:
+            monitor.close()
+            _wind_up(tds, engine, simulation, began)
+    if message:
+        tds._raptor_engine = ()
+        return _fail(tds, message)
+    _logger.info("Simulation to t=%.2f sec completed in %.4f seconds.", simulation.t, tds.exec_time)
+    return True
+
+
+def _simulate(tds: Any, simulation: Simulation) -> str | None:
+    """Why the run stopped early, if it did."""
+    try:
+        with np.errstate(all="ignore"):  # a NaN is reported by name
+            simulation.run()
+    except KeyboardInterrupt:
+        return f"Interrupted at t={simulation.t:.6g} s. The rows so far are kept."
+    except IntegrationFailure as failure:
+        tds.busted = True
+        return f"RAPTOR stopped at t={failure.t:.9g} s: {failure.cause}. The worst residual is in {failure.culprit}."
+    except (Unstable, Refused) as reason:
+        tds.busted = True
+        return str(reason)
+    return None
+
+
+def _summarise(tds: Any, chosen: options.Options) -> None:
+    _logger.info(
+        "\n-> Time Domain Simulation Summary:\nMethod: RAPTOR, with %d functions, reltol=%g and abstol=%g.\n"
+        "Simulation time: 0-%s s, with a row every %.4g ms.",
+        chosen.functions, chosen.reltol, chosen.abstol, tds.config.tf, 1000 * tds.config.tstep,
+    )  # fmt: skip
+
+
+def _check_start(tds: Any) -> None:
+    dae = tds.system.dae
+    if tds.busted:
+        raise Refused(tds.err_msg or "An earlier run failed. Call TDS.reinit() to start again.")
+    if tds.test_ok is False and dae.t == 0:
+        worst = worst_row(dae.fg)
+        raise Refused(
+            f"RAPTOR stopped at t=0 s: the initialization failed. The worst residual, {dae.fg[worst]:.3g}, is in "
+            f"<{dae.xy_name[worst]}>. To run from this point anyway, set TDS.test_init=0."
+        )
+    if tds.config.tf < dae.t:
+        raise Refused(f"TDS.tf is {tds.config.tf:g}, but the simulation is already at t={float(dae.t):g} s.")
+
+
+def _wind_up(tds: Any, engine: Engine, simulation: Simulation, began: float) -> None:
+    system = tds.system
+    if simulation.z is not None:
+        with np.errstate(all="ignore"):
+            engine.close(simulation.t, simulation.z)
+        _logger.info("RAPTOR: %s.", stats(system))
+    _hand_over(tds, simulation)
+    tds.exec_time = time.perf_counter() - began
+    simulation.storage.finish()
+    if system.runtime.dime_enabled:
+        system.streaming.finalize()
+    if is_notebook() or is_interactive():
+        tds.load_plotter()
+
+
+def _hand_over(tds: Any, simulation: Simulation) -> None:
+    """Leaves things so that one of ANDES's own methods can go on."""
+    simulation.schedule.hand_over(simulation.t)
+    tds.h, tds.converged, tds.last_converged = 0.0, not tds.busted, False
+    for model in tds.system.exist.tds.values():
+        for block in model.discrete.values():
+            if isinstance(block, Derivative):
+                block.t[:] = simulation.t - tds.config.tstep, simulation.t
+                block._v_mem[:] = np.column_stack([block.u.v - tds.config.tstep * block.v, block.u.v])
+
+
+def _fail(tds: Any, message: str) -> bool:
+    tds.err_msg = message
+    tds.system.exit_code += 1
+    _logger.error(message)
+    return False
+
+
+class _Monitor:
+    """The progress bar, and Ctrl-C: the first one waits for a point at which the results are whole."""
+
+    def __init__(self, tds: Any) -> None:
+        self._tds, self._interrupted, self._shown = tds, False, 0
+
+    @contextlib.contextmanager
+    def watching(self) -> Iterator[None]:
+        bar, disabled = get_tqdm(self._tds.config.no_tqdm)
+        if not disabled:
+            style = {} if bar is tqdm_nb else {"ncols": 80, "ascii": True, "file": sys.stdout}
+            self._tds.pbar = bar(total=100, unit="%", **style)
+        ours = threading.current_thread() is threading.main_thread()
+        ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if ours:
+            signal.signal(signal.SIGINT, self._interrupt)
+        try:
+            yield
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def show(self, t: float) -> None:
+        if self._interrupted:
+            raise KeyboardInterrupt
+        bar, end = self._tds.pbar, self._tds.config.tf
+        if bar is not None and (percent := int(100 * t / end) if end else 100) > self._shown:
+            bar.update(percent - self._shown)
+            self._shown = percent
+
+    def close(self) -> None:
+        if self._tds.pbar is not None:
+            self._tds.pbar.close()
+            self._tds.pbar = None
+
+    def _interrupt(self, number: int, frame: Any) -> None:
+        if self._interrupted:
+            raise KeyboardInterrupt
+        self._interrupted = True

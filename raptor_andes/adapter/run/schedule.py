@@ -1,0 +1,78 @@
+"""When timed events happen, and where the output rows fall."""
+
+import bisect
+import math
+from collections import OrderedDict
+from typing import Any
+
+import numpy as np
+
+from raptor_andes.simd.arrays import Floats
+
+_MARGIN = 1e-4  # ANDES has rows this far either side of an event
+_SAME = 1e-12  # a multiple of `tstep` this close to another row gives way to it
+
+
+class Schedule:
+    """The times are read from the models, and not from `System.switch_times`, which is set up only once."""
+
+    def __init__(self, tds: Any) -> None:
+        self._tds, self._system = tds, tds.system
+        self._timed = [model for model in tds.system.exist.pflow_tds.values() if model.get_times()]
+        self.read()
+
+    def read(self) -> None:
+        self._models: dict[float, OrderedDict] = {}
+        for model in () if self._system.options.get("flat") else self._timed:
+            for t in np.concatenate([np.ravel(times) for times in model.get_times()]).tolist():
+                if t >= 0:
+                    self._models.setdefault(float(t), OrderedDict())[model.class_name] = model
+        self._times = sorted(self._models)
+        self._marks = sorted({t + offset for t in self._times for offset in (-_MARGIN, 0.0, _MARGIN)})
+
+    def next_stop(self, t: float) -> float:
+        position = bisect.bisect_right(self._times, t)
+        return min([*self._times[position : position + 1], float(self._tds.config.tf)])
+
+    def is_due(self, t: float) -> bool:
+        return t in self._models and self._tds._last_switch_t != t
+
+    def fire(self, t: float) -> None:
+        """ANDES's clock and variables must be at `t`."""
+        tds, system = self._tds, self._system
+        if self.is_due(t):
+            tds._last_switch_t = t
+            system.switch_action(self._models[t])
+        elif tds.custom_event and t not in self._models:
+            system.switch_action(system.exist.pflow_tds)
+        tds.custom_event = False
+
+    def hand_over(self, t: float) -> None:
+        """Tells ANDES's own loop which events have passed."""
+        self._tds._switch_idx = int(np.searchsorted(self._system.switch_times, t, side="right"))
+
+    def row_count(self, t: float) -> float:
+        """At least as many as are still to come."""
+        return (self._tds.config.tf - t) / self._tds.config.tstep + len(self._marks) + 3
+
+    def rows(self, after: float, until: float, most: int) -> Floats:
+        """The first rows in (after, until]: about `most` of them."""
+        step, end = self._tds.config.tstep, float(self._tds.config.tf)
+        first = math.floor(after / step)
+        until = min(until, (first + most + 1) * step)
+        near = _SAME * max(1.0, until)
+        low, high = (
+            bisect.bisect_left(self._marks, after - near),
+            bisect.bisect_right(self._marks, until + near),
+        )
+        marks = [t for t in self._marks[low:high] if t < end] + ([end] if end <= until + near else [])
+        times = [t for k in range(first, math.floor(until / step) + 2) if after < (t := k * step) <= until]
+        if marks:
+            times = [t for t in times if not _is_near(marks, t, near)]
+            times = sorted(times + [t for t in marks if after < t <= until])
+        return np.array(times)
+
+
+def _is_near(marks: list[float], t: float, near: float) -> bool:
+    position = bisect.bisect_left(marks, t - near)
+    return position < len(marks) and marks[position] <= t + near

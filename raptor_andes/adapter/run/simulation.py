@@ -1,0 +1,138 @@
+"""Drives the integrator from event to event, and serves the output rows from its intervals."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from raptor_andes.adapter.run.engine import Engine
+from raptor_andes.adapter.run.schedule import Schedule
+from raptor_andes.adapter.run.stability import AngleSpread
+from raptor_andes.adapter.run.storage import Storage
+from raptor_andes.integrator.trajectory import Piece
+from raptor_andes.simd.arrays import Floats
+
+UNSTABLE = "Violated stability criteria. To turn off, set [TDS].criteria = 0."
+_BATCH_VALUES = 2**17  # rows are read off in batches that stay in cache
+_NO_TIME = 1e-14  # two stops this close, such as 0.3 and 0.1 + 0.2, need no interval between them
+
+
+class Unstable(Exception):
+    pass
+
+
+class Simulation:
+    """`t` and `z` are the latest point that stands."""
+
+    def __init__(self, tds: Any, engine: Engine, progress: Callable[[float], None]) -> None:
+        self._tds, self._engine, self._progress = tds, engine, progress
+        self._integrator, self._problem = engine.integrator, engine.problem
+        system, config = tds.system, tds.config
+        self.t = float(system.dae.t)
+        self.z: Floats | None = None
+        self._calls_back = bool(tds.callpert or system.runtime.dime_enabled or config.refresh_event)
+        self._one_by_one = bool(
+            self._calls_back
+            or config.qrt
+            or not self._problem.observes
+            or any((config.store_z, config.store_f, config.store_h, config.store_i))
+        )
+        self.schedule = Schedule(tds)
+        self.storage = Storage(system, self.schedule.row_count(self.t), self._one_by_one)
+        self._batch = max(8, _BATCH_VALUES // len(self._problem.mass))
+        self._clock = time.time() - self.t * config.kqrt
+
+    def run(self) -> None:
+        integrator, end = self._integrator, float(self._tds.config.tf)
+        self._engine.begin(self.t)
+        self._spread = AngleSpread(self._tds.system)
+        self.z = integrator.z
+        if self.t == 0 and self._tds.system.dae.kcount == 0:
+            self._serve(np.zeros(1), self.z[None].copy(), None)
+        while True:
+            self.t, self.z = integrator.t, integrator.z
+            self._progress(self.t)
+            if self.schedule.is_due(self.t):
+                self._problem.write(self.t, self.z)
+                self.schedule.fire(self.t)
+                self._follow(None)
+            elif self.t >= end:
+                return
+            else:
+                self._advance(self.schedule.next_stop(self.t))
+
+    def _advance(self, stop: float) -> None:
+        integrator, engine = self._integrator, self._engine
+        if stop - self.t < _NO_TIME * max(1.0, stop):
+            integrator.t = stop
+            self._serve(np.array([stop]), integrator.z[None].copy(), None)
+            return
+        interval = integrator.solve(stop)
+        piece = interval.piece
+        dense = engine.dense_fields(piece) if engine.options.dense else None
+        try:
+            while len(times := self.schedule.rows(self.t, piece.end, self._batch)):
+                if self._serve(times, piece(times), piece):
+                    return
+                if times[-1] == piece.end or len(times) < self._batch - 1:
+                    break
+            self.t, self.z = piece.end, None
+            integrator.commit(interval)
+        finally:
+            engine.keep(dense, self.t)
+            self.z = piece.at(self.t) if self.z is None else self.z
+
+    def _serve(self, times: Floats, rows: Floats, piece: Piece | None) -> bool:
+        """Says if a callback changed something, which ends the piece at that row."""
+        if self._engine.projection is not None:
+            self._engine.projection.apply(times, rows)
+        unstable = self._spread.first_violation(rows)
+        if unstable is not None:
+            times, rows = times[: unstable + 1], rows[: unstable + 1]
+        if self._one_by_one:
+            for self.t, self.z in zip(times.tolist(), rows, strict=True):  # noqa: B020
+                if self._show(piece, last=unstable is not None and self.t == times[-1]):
+                    return True
+        else:
+            observed = self._problem.observe(times, rows) if self._tds.system.dae.ob else None
+            self.storage.add(times, rows, observed)
+            self.t, self.z = float(times[-1]), rows[-1]
+            self._progress(self.t)
+        if unstable is not None:
+            raise Unstable(f"{UNSTABLE} At t={self.t:.6g} s, {self._spread.describe(rows[-1])}")
+        return False
+
+    def _show(self, piece: Piece | None, last: bool) -> bool:
+        """One row, to whatever must see each of them."""
+        tds, t = self._tds, self.t
+        assert self.z is not None
+        self._problem.write(t, self.z)
+        self.storage.add_present()
+        self._progress(t)
+        if tds.config.qrt:
+            wait = self._clock + t * tds.config.kqrt - time.time()
+            if wait > 0:
+                tds.headroom += wait
+                time.sleep(wait)
+            else:  # as in ANDES, lost time is not made up
+                self._clock -= wait
+        if last or not self._calls_back:
+            return False
+        tds.streaming_step()
+        if tds.callpert is not None:
+            following = self.schedule.rows(t, float(tds.config.tf), 1)
+            tds.h = following[0] - t if len(following) else 0.0
+            tds.callpert(tds.system.dae.t, tds.system)
+        stop = self.schedule.next_stop(t)
+        self.schedule.read()
+        self.schedule.fire(t)
+        return self._follow(piece, always=self.schedule.next_stop(t) != stop)
+
+    def _follow(self, piece: Piece | None, always: bool = False) -> bool:
+        assert self.z is not None
+        changed = self._engine.follow(self.t, self.z, piece, always)
+        if changed:
+            self.z = self._integrator.z
+            self._spread.read()
+        return changed

@@ -1,0 +1,1 @@
+"""An ANDES System, seen as a `Problem`."""

@@ -1,0 +1,60 @@
+"""The past of the signals that `Delay` and `Average` blocks look back on."""
+
+import math
+from typing import Any
+
+import numpy as np
+from andes.core import discrete
+
+from raptor_andes.adapter.system.parts import Part, delay_of
+from raptor_andes.adapter.tracing import blocks
+from raptor_andes.integrator.trajectory import Piece, evaluate
+from raptor_andes.simd.arrays import Floats
+
+_EDGE = 1e-11  # times this close to a delayed jump are at it
+
+
+class History:
+    """No interval is longer than the delay, and one ends wherever an event echoes."""
+
+    def __init__(self, part: Part, block: Any) -> None:
+        self._signal, self._earlier = (part.extras[f"{block.name} {role}"] for role in ("signal", "earlier"))
+        self._delay = delay_of(block)
+        self.pieces: list[Piece] = []
+        self.echoes: list[float] = []
+
+    def start(self, t: float, z: Floats) -> None:
+        """Before the start, the signal stood still."""
+        still = np.zeros((len(self._signal), 1))
+        self.pieces = [Piece(t - self._delay, t, self._delay, z[self._signal], still, np.zeros((1, 1)))]
+        self.echoes = [t + self._delay]
+
+    def record(self, piece: Piece) -> None:
+        self.pieces = [old for old in self.pieces if old.end > piece.start - self._delay - _EDGE]
+        self.pieces[-1] = self.pieces[-1].until(piece.start)
+        origin, increments = piece.origin[self._signal], piece.increments[self._signal]
+        self.pieces.append(Piece(piece.start, piece.end, piece.length, origin, increments, piece.table))
+
+    def note_event(self, t: float) -> None:
+        self.echoes = [*(echo for echo in self.echoes if echo > t + _EDGE), t + self._delay]
+
+    def next_stop(self, t: float) -> float:
+        return min(t + self._delay, min((echo for echo in self.echoes if echo > t + _EDGE), default=math.inf))
+
+    def add_at_start(self, t: float, out: Floats) -> None:
+        out[self._earlier] += self._values(np.array([t + _EDGE]))[0]
+
+    def add_within(self, times: Floats, out: Floats) -> None:
+        out[self._earlier] += self._values(times - _EDGE * np.sign(times - times.mean())).T
+
+    def _values(self, times: Floats) -> Floats:
+        return evaluate(self.pieces, times - self._delay, np.arange(len(self._signal)))
+
+
+def histories_of(part: Part) -> list[History]:
+    return [
+        History(part, block)
+        for block in part.model.discrete.values()
+        if f"{block.name} earlier" in part.extras
+        and blocks.known_type(block) in (discrete.Delay, discrete.Average)
+    ]

@@ -1,0 +1,78 @@
+"""The buses: which are cut off, and Newton steps that cannot end at the false root V = 0."""
+
+from typing import Any
+
+import numpy as np
+
+from raptor_andes.simd.arrays import Floats, Indices
+
+_DEAD_VOLTAGE = 1e-11  # a bolted fault leaves far more than this
+
+
+class Network:
+    """Adds a 2 x 2 block for each bus to the Jacobian. A bus that is `held` keeps its voltage."""
+
+    def __init__(self, system: Any) -> None:
+        self._system = system
+        self._angles, self._voltages = system.Bus.a.a + system.dae.n, system.Bus.v.a + system.dae.n
+        self.rows = np.concatenate([self._angles, self._angles, self._voltages, self._voltages])
+        self.columns = np.tile(np.append(self._angles, self._voltages), 2)
+        self._islanded = np.zeros(system.Bus.n, dtype=bool)
+        self._dead = self._islanded.copy()
+        self._hold()
+
+    def read(self) -> bool:
+        """Says if the set of buses without a branch changed."""
+        system = self._system
+        if system.conn._dirty and system.TDS.config.check_conn:
+            system.conn.check_connectivity(info=False)
+        islanded = np.zeros_like(self._islanded)
+        islanded[system.Bus.islanded_buses] = True
+        if (islanded == self._islanded).all():
+            return False
+        self._islanded = islanded
+        self._hold()
+        return True
+
+    def energise(self, z: Floats) -> None:
+        """After a change, a dead bus may have a source again. No Newton step leaves V = 0 by itself."""
+        z[self._voltages[(np.abs(z[self._voltages]) < _DEAD_VOLTAGE) & ~self._islanded]] = 1.0
+        if self._dead.any():
+            self._dead[:] = False
+            self._hold()
+
+    def dead_buses(self) -> list[Any]:
+        return [self._system.Bus.idx.v[bus] for bus in np.flatnonzero(self._dead)]
+
+    @property
+    def blacked_out(self) -> bool:
+        return bool(self._dead.any() and not len(self._free))
+
+    def entries(self, out: Floats) -> None:
+        out[:] = self._resting
+
+    def add_current_balance(self, z: Floats, force: Floats, out: Floats) -> None:
+        """Power balance has a root at V = 0. Dividing by V removes it: d(S/V) V = dS - S (dv/v + j dθ)."""
+        p, q, v = force[self._free_angles], force[self._free_voltages], z[self._free_voltages]
+        out.reshape(4, -1)[:, self._free] = q, -p / v, -p, -q / v
+
+    def step(self, z: Floats, step: Floats, before: Floats) -> None:
+        """V ← V (1 + dv/v + j dθ), which is exact where the network is linear in V."""
+        angles, voltages = self._free_angles, self._free_voltages
+        factor = 1 + step[voltages] / z[voltages] + 1j * step[angles]
+        voltage, turn = z[voltages] * np.abs(factor), z[angles] + np.angle(factor) - before[angles]
+        z += step
+        z[voltages] = voltage
+        z[angles] = before[angles] + turn - 2 * np.pi * np.round(turn / (2 * np.pi))
+        dead = voltage < _DEAD_VOLTAGE
+        if dead.any():
+            z[voltages[dead]], z[angles[dead]] = 0.0, before[angles[dead]]
+            self._dead[self._free[dead]] = True
+            self._hold()
+
+    def _hold(self) -> None:
+        held = self._islanded | self._dead
+        self._free = np.flatnonzero(~held)
+        self._free_angles, self._free_voltages = self._angles[self._free], self._voltages[self._free]
+        self.held: Indices = np.append(self._angles[held], self._voltages[held])
+        self._resting = np.outer([-1.0, 0.0, 0.0, -1.0], held).ravel()

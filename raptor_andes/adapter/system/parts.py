@@ -1,0 +1,163 @@
+"""Ties a traced model to the devices of one case."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from raptor_andes.adapter.errors import Refused
+from raptor_andes.adapter.tracing.model import trace
+from raptor_andes.simd.arrays import Floats, Indices
+from raptor_andes.tape.machine import Unit
+
+_STATUSES = {("value", "u"), ("value", "ue"), ("value", "uf")}
+
+
+class Part:
+    """A model's devices, or one group of its variables that have another length.
+
+    The unknowns are ANDES's x, then its y, then the extras of each part from `first_extra` on.
+    """
+
+    def __init__(self, model: Any, equations: tuple[str, ...] | None, first_extra: int) -> None:
+        self.model, self._equations, self.first_extra = model, equations, first_extra
+        self.devices = model.n if equations is None else getattr(model, equations[0]).n
+        self.sliding: frozenset[int] = frozenset()
+        self.traced = trace(model, equations, self.sliding)
+        self.extras = {
+            extra.name: first_extra + position * self.devices + np.arange(self.devices)
+            for position, extra in enumerate(self.traced.extras)
+        }
+        self._addresses: dict[Hashable, Indices] = dict(self.extras.items())
+
+    def let_slide(self, bit: int) -> None:
+        self.sliding |= {bit}
+        self.traced = trace(self.model, self._equations, self.sliding)
+
+    def unit(self) -> Unit:
+        return Unit(self.traced.tape, self.devices, self.addresses_of(list(self.traced.tape.addresses)))
+
+    def address(self, name: Hashable) -> Indices:
+        if name not in self._addresses:
+            variable = getattr(self.model, str(name))
+            self._addresses[name] = self._sized(name, address_of(self.model.system, variable))
+        return self._addresses[name]
+
+    def addresses_of(self, names: list[Hashable]) -> Indices:
+        return np.array([self.address(name) for name in names], dtype=np.int64).reshape(-1, self.devices)
+
+    def read_inputs(self, out: Floats, slack: float) -> None:
+        """`out` has shape (inputs, devices)."""
+        model, values = self.model, self.model._input
+        for slot, (kind, *path) in enumerate(self.traced.tape.inputs):  # type: ignore[misc]
+            if kind == "value":
+                value = values[path[0]]
+            elif kind == "attribute":
+                value = getattr(getattr(model, path[0]), path[1]).v
+            elif kind == "slack":
+                value = slack
+            elif kind == "mass":
+                value = model.system.dae.Tf[self.address(path[0])]
+            elif kind == "delay":
+                value = delay_of(getattr(model, path[0]))
+            else:
+                value = getattr(values[path[0]], kind)
+            try:
+                out[slot] = value
+            except ValueError:
+                raise self._wrong_length(".".join(path)) from None
+
+    def changing_inputs(self) -> list[int]:
+        """The slots of the inputs whose zeros are not going to last."""
+        changing = _STATUSES | self.traced.remembered
+        return [slot for key, slot in self.traced.tape.inputs.items() if key in changing]
+
+    def write_reports(self, reports: Floats) -> None:
+        values = self.model._input
+        for (kind, name), report in zip(self.traced.reports, reports, strict=True):
+            if kind == "value":
+                values[name][:] = report
+            elif kind == "equation":
+                getattr(self.model, name).e[:] = report
+            else:
+                getattr(values[name], kind)[:] = report
+
+    def initial_extras(self) -> Floats:
+        values = np.zeros((len(self.extras), self.devices))
+        for row, extra in zip(values, self.traced.extras, strict=True):
+            if extra.path is not None:
+                member = self.model
+                for name in extra.path:
+                    member = getattr(member, name)
+                row[:] = member.v
+        return values.ravel()
+
+    def device_name(self, device: int) -> str:
+        model, idx = self.model.class_name, str(self.model.idx.v[device])
+        return idx if model in idx else f"{model} {idx}"
+
+    def _sized(self, name: Hashable, addresses: Indices) -> Indices:
+        if len(addresses) not in (1, self.devices):
+            raise self._wrong_length(name)
+        return addresses if len(addresses) == self.devices else np.repeat(addresses, self.devices)
+
+    def _wrong_length(self, name: Hashable) -> Refused:
+        return Refused(
+            f"RAPTOR cannot run {self.model.class_name}: {name} is not {self.devices} numbers, "
+            "as the equations that read it are."
+        )
+
+
+def address_of(system: Any, variable: Any) -> Indices:
+    """Among the unknowns or, for an observable, in `dae.b`."""
+    return variable.a + system.dae.n if variable.v_code == "y" else variable.a
+
+
+def delay_of(block: Any) -> float:
+    """In seconds. A delay that ANDES counts in steps takes `TDS.tstep` for each."""
+    return block.delay * (block.owner.system.TDS.config.tstep if block.mode == "step" else 1.0)
+
+
+def parts_of(system: Any) -> list[Part]:
+    parts: list[Part] = []
+    size = system.dae.n + system.dae.m
+    for model in system.exist.pflow_tds.values():
+        if model._all_replaced:
+            continue
+        model.get_inputs()
+        others: dict[int, list[str]] = {}
+        for name, variable in model.cache.vars_ext.items():
+            if variable.n not in (0, model.n) and variable.e_str is not None:
+                others.setdefault(variable.n, []).append(name)
+        for equations in (None, *map(tuple, others.values())):
+            part = Part(model, equations, size)
+            if equations is None or not part.traced.hosted:
+                parts.append(part)
+                size += len(part.extras) * part.devices
+    _refuse_overridden_sums(parts)
+    return parts
+
+
+def _refuse_overridden_sums(parts: list[Part]) -> None:
+    """Here every term is added to its equation. ANDES lets a setter, or a peg, override the other terms."""
+    overriding = [
+        (part, name)
+        for part in parts
+        for name in (*part.model.cache.e_setters, *(s.state for s in part.traced.switches if s.state))
+    ]
+    setters = any(part.model.cache.e_setters for part in parts)
+    adding = [
+        (part, name, variable)
+        for part in parts
+        for name, variable in (part.model.cache.all_vars if setters else part.model.states_ext).items()
+        if variable.e_str not in (None, "0")
+    ]
+    for other, term, variable in adding:
+        rows = set(address_of(other.model.system, variable).tolist())
+        for part, name in overriding:
+            own = getattr(part.model, name)
+            if own is not variable and not rows.isdisjoint(address_of(part.model.system, own).tolist()):
+                raise Refused(
+                    f"RAPTOR cannot run {other.model.class_name}.{term}: it adds to an equation that "
+                    f"{part.model.class_name}.{name} overrides, by e_setter or an anti-windup limiter."
+                )

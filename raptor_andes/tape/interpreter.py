@@ -1,0 +1,223 @@
+"""The one kernel that runs every tape. Nothing in it depends on a case."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from raptor_andes.simd.arrays import LANES, Floats
+from raptor_andes.simd.compilation import helper, kernel
+from raptor_andes.simd.lanes import (
+    absolute,
+    equal,
+    floor,
+    item,
+    largest,
+    less,
+    less_equal,
+    load,
+    maximum,
+    multiply_add,
+    negative,
+    splat,
+    square_root,
+    store,
+    where,
+)
+from raptor_andes.tape.graph import Op
+
+REGISTER = 16 * LANES  # doubles: long enough to hide the dispatch, short enough to stay in cache
+FIRST, LAST, DEVICES, BASES = range(4)  # the columns of `units`; a base follows for each region
+
+# π in three parts, of which the first two have so few bits that their multiples are exact.
+_PI_HIGH = math.floor(math.pi * 2**24) / 2**24
+_PI_MIDDLE = math.floor((math.pi - _PI_HIGH) * 2**48) / 2**48
+_PI_LOW = (math.pi - _PI_HIGH - _PI_MIDDLE) + math.sin(math.pi)
+_LARGEST_ANGLE = 1e7
+_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, 0, -1))
+
+
+@helper
+def _sine(angle: Any, half_turns: float) -> Any:
+    """sin(angle + half_turns π), by its Taylor series about the nearest multiple of π."""
+    turns = floor(multiply_add(angle, 1 / math.pi, half_turns + 0.5))
+    back = half_turns - turns
+    x = multiply_add(back, _PI_LOW, multiply_add(back, _PI_MIDDLE, multiply_add(back, _PI_HIGH, angle)))
+    square, series = x * x, splat(0.0)
+    for coefficient in _SINE_SERIES:
+        series = multiply_add(series, square, coefficient)
+    sign = multiply_add(floor(turns * 0.5), 4.0, multiply_add(turns, -2.0, 1.0))
+    return multiply_add(series * square, x, x) * sign
+
+
+@helper
+def _transcendental(op: int, r: Floats, out: int, a: int, b: int, size: int) -> None:
+    if op in (Op.SIN, Op.COS):
+        widest = splat(0.0)
+        for k in range(0, size, LANES):
+            widest = maximum(absolute(load(r, a + k)), widest)
+        if largest(widest) < _LARGEST_ANGLE:
+            for k in range(0, size, LANES):
+                store(r, out + k, _sine(load(r, a + k), 0.0 if op == Op.SIN else 0.5))
+            return
+    for k in range(size):
+        x = item(r, a + k)
+        if op == Op.SIN:
+            x = math.sin(x)
+        elif op == Op.COS:
+            x = math.cos(x)
+        elif op == Op.EXP:
+            x = math.exp(x)
+        elif op == Op.LOG:
+            x = np.log(x)
+        elif op == Op.POWER:
+            x = x ** item(r, b + k)
+        else:
+            x = math.atan2(x, item(r, b + k))
+        store(r, out + k, x)
+
+
+@helper
+def _compute(op: int, r: Floats, out: int, a: int, b: int, c: int, size: int) -> None:
+    if op == Op.MULTIPLY:
+        for k in range(0, size, LANES):
+            store(r, out + k, load(r, a + k) * load(r, b + k))
+    elif op == Op.ADD:
+        for k in range(0, size, LANES):
+            store(r, out + k, load(r, a + k) + load(r, b + k))
+    elif op == Op.SUBTRACT:
+        for k in range(0, size, LANES):
+            store(r, out + k, load(r, a + k) - load(r, b + k))
+    elif op == Op.MULTIPLY_ADD:
+        for k in range(0, size, LANES):
+            store(r, out + k, multiply_add(load(r, a + k), load(r, b + k), load(r, c + k)))
+    elif op == Op.MULTIPLY_SUBTRACT:
+        for k in range(0, size, LANES):
+            store(r, out + k, multiply_add(load(r, a + k), load(r, b + k), negative(load(r, c + k))))
+    elif op == Op.SUBTRACT_PRODUCT:
+        for k in range(0, size, LANES):
+            store(r, out + k, multiply_add(negative(load(r, a + k)), load(r, b + k), load(r, c + k)))
+    elif op == Op.NEGATE:
+        for k in range(0, size, LANES):
+            store(r, out + k, negative(load(r, a + k)))
+    elif op == Op.DIVIDE:
+        for k in range(0, size, LANES):
+            store(r, out + k, load(r, a + k) / load(r, b + k))
+    elif op == Op.SELECT:
+        for k in range(0, size, LANES):
+            store(r, out + k, where(load(r, a + k), load(r, b + k), load(r, c + k)))
+    elif op == Op.SQRT:
+        for k in range(0, size, LANES):
+            store(r, out + k, square_root(load(r, a + k)))
+    elif op <= Op.MAXIMUM:
+        for k in range(0, size, LANES):
+            x, y = load(r, a + k), load(r, b + k)
+            if op == Op.LESS:
+                store(r, out + k, less(x, y))
+            elif op == Op.LESS_EQUAL:
+                store(r, out + k, less_equal(x, y))
+            elif op == Op.EQUAL:
+                store(r, out + k, equal(x, y))
+            else:
+                store(r, out + k, maximum(x, y))
+    else:
+        _transcendental(op, r, out, a, b, size)
+
+
+@kernel
+def run(
+    code: Any, constants: Floats, units: Any, addresses: Any, pool: Floats, r: Floats,
+    times: Floats, points: Floats, rates: Floats, out: Floats, clear: bool,
+) -> None:  # fmt: skip
+    """`points`, `rates` and `out` have shape (rows, width), and `r` holds the registers.
+
+    With a width of 1 the lanes of a vector are eight devices. Otherwise they are eight points.
+    """
+    width = len(times)
+    spread = 1 if width == 1 else LANES
+    if clear:
+        for k in range(out.size):
+            store(out, k, 0.0)
+    for unit in range(len(units)):
+        devices = units[unit, DEVICES]
+        for column in range(0, width, LANES):
+            for first in range(0, devices, REGISTER // spread):
+                count = min(REGISTER // spread, devices - first)
+                size = count * spread
+                for step in range(np.uint32(units[unit, FIRST]), np.uint32(units[unit, LAST])):
+                    op, here, a, b = code[step, 0], code[step, 1] * REGISTER, code[step, 2], code[step, 3]
+                    if Op.TIME < op < Op.STORE:
+                        _compute(op, r, here, a * REGISTER, b * REGISTER, code[step, 4] * REGISTER, size)
+                        continue
+                    at = units[unit, np.uint32(BASES + a)] + b * devices + first
+                    if op == Op.CONSTANT or op == Op.TIME:
+                        value = splat(constants[step])
+                        if op == Op.TIME:
+                            value = splat(times[0]) if width == 1 else load(times, column)
+                        for k in range(0, size, LANES):
+                            store(r, here + k, value)
+                    elif width == 1:
+                        _move_devices(op, r, here, count, at, addresses, pool, points, rates, out)
+                    else:
+                        _move_points(
+                            op, r, here, count, at, addresses, pool, points, rates, out, width, column
+                        )
+
+
+@helper
+def _move_devices(
+    op: int, r: Floats, here: int, count: int, at: int, addresses: Any, pool: Floats,
+    points: Floats, rates: Floats, out: Floats,
+) -> None:  # fmt: skip
+    if op == Op.INPUT:
+        for k in range(0, count, LANES):  # the pool has room to spare at its end
+            store(r, here + k, load(pool, at + k))
+    elif op == Op.STORE:
+        whole = count - count % LANES
+        for k in range(0, whole, LANES):
+            store(out, at + k, load(r, here + k))
+        for k in range(whole, count):
+            store(out, at + k, item(r, here + k))
+    elif op == Op.ACCUMULATE:
+        for k in range(count):
+            row = addresses[np.uint64(at + k)]
+            store(out, row, item(out, row) + item(r, here + k))
+    elif op == Op.VARIABLE:
+        for k in range(count):
+            store(r, here + k, item(points, addresses[np.uint64(at + k)]))
+    else:
+        for k in range(count):
+            store(r, here + k, item(rates, addresses[np.uint64(at + k)]))
+
+
+@helper
+def _move_points(
+    op: int, r: Floats, here: int, count: int, at: int, addresses: Any, pool: Floats,
+    points: Floats, rates: Floats, out: Floats, width: int, column: int,
+) -> None:  # fmt: skip
+    if op == Op.INPUT:
+        for k in range(count):
+            store(r, here + k * LANES, splat(item(pool, at + k)))
+    elif op == Op.STORE:
+        for k in range(count):
+            store(out, (at + k) * width + column, load(r, here + k * LANES))
+    elif op == Op.ACCUMULATE:
+        for k in range(count):
+            row = addresses[np.uint64(at + k)] * width + column
+            store(out, row, load(out, row) + load(r, here + k * LANES))
+    elif op == Op.VARIABLE:
+        for k in range(count):
+            store(r, here + k * LANES, load(points, addresses[np.uint64(at + k)] * width + column))
+    else:
+        for k in range(count):
+            store(r, here + k * LANES, load(rates, addresses[np.uint64(at + k)] * width + column))
+
+
+@kernel
+def run_rows(
+    code: Any, constants: Floats, units: Any, addresses: Any, pool: Floats, r: Floats,
+    times: Floats, rows: Floats, out: Floats,
+) -> None:  # fmt: skip
+    """`run` for each of the points in `rows`, which has shape (times, n)."""
+    for k in range(len(times)):
+        run(code, constants, units, addresses, pool, r, times[k : k + 1], rows[k], rows[k], out[k], True)
