@@ -1,0 +1,290 @@
+"""The work-precision harness of every benchmark: sweep each solver, then compare at equal measured error.
+
+    race = run_race("Line", contenders, score, limits={"MAE": 1e-6})
+    write_report([race], Path("results"), "line")
+
+Nothing here imports JAX or ANDES.
+"""
+
+import gc
+import json
+import math
+import os
+import platform
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+Setting = Mapping[str, Any]  # JSON values, such as {"rtol": 1e-6}
+Score = Callable[[Any], Mapping[str, float]]  # from `Run.output` to errors by name
+
+
+@dataclass(frozen=True)
+class Run:
+    """One solve. `steps` counts accepted steps, not output points. `failure` says why it did not finish."""
+
+    output: Any
+    steps: int
+    failure: str | None = None
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A solver and its settings, from the cheapest to the dearest.
+
+    `prepare(setting)` is called before every run, off the clock, and returns the call that is timed. That
+    call must not return before its work is done. `compile()` is called once, and timed apart.
+    """
+
+    name: str
+    settings: Sequence[Setting]
+    prepare: Callable[[Setting], Callable[[], Run]]
+    compile: Callable[[], object] | None = None
+
+
+@dataclass(frozen=True)
+class Point:
+    """One contender at one setting. `seconds` is the best of `runs`; a point with no runs was skipped."""
+
+    contender: str
+    setting: Setting
+    errors: Mapping[str, float] = field(default_factory=dict)
+    seconds: float | None = None
+    steps: int | None = None
+    runs: int = 0
+    failure: str | None = None
+
+    def qualifies(self, limits: Mapping[str, float]) -> bool:
+        return self.failure is None and all(self.errors[name] <= limit for name, limit in limits.items())
+
+
+@dataclass(frozen=True)
+class Race:
+    """All the points of one problem. The first of the `limits` is the error that is plotted."""
+
+    name: str
+    limits: Mapping[str, float]
+    points: tuple[Point, ...]
+    compile_seconds: Mapping[str, float | None]  # by contender, in the order of entry
+
+    def best(self, contender: str) -> Point | None:
+        """The contender's fastest setting within every limit, if it has one."""
+        if contender not in self.compile_seconds:
+            raise KeyError(f"{contender!r} did not run in {self.name!r}: {list(self.compile_seconds)}")
+        qualified = [p for p in self.points if p.contender == contender and p.qualifies(self.limits)]
+        return min(qualified, key=lambda point: point.seconds, default=None)
+
+    def speedup(self, contender: str, over: str) -> float | None:
+        """How many times faster `contender` is than `over`; None unless both qualify."""
+        ours, theirs = self.best(contender), self.best(over)
+        return theirs.seconds / ours.seconds if ours and theirs else None
+
+
+def _time(contender: Contender, setting: Setting) -> tuple[Run, float]:
+    solve = contender.prepare(setting)
+    gc.collect()
+    start = time.perf_counter()
+    try:
+        run = solve()
+    except Exception as error:  # one solver's crash is a result, and must not cost the whole race
+        run = Run(None, 0, f"{type(error).__name__}: {error}")
+    return run, time.perf_counter() - start
+
+
+def _measure(contender: Contender, setting: Setting, score: Score) -> Point:
+    run, seconds = _time(contender, setting)
+    errors = {} if run.failure is not None else {name: float(e) for name, e in score(run.output).items()}
+    failure = run.failure
+    if not all(map(math.isfinite, errors.values())):
+        errors, failure = {}, f"reported success, but its error is {errors}"
+    return Point(contender.name, dict(setting), errors, seconds, int(run.steps), 1, failure)
+
+
+def _repeat(contender: Contender, point: Point) -> Point:
+    run, seconds = _time(contender, point.setting)
+    if run.failure is not None:
+        return replace(point, failure=f"on a repeat: {run.failure}")
+    return replace(point, seconds=min(point.seconds, seconds), runs=point.runs + 1)
+
+
+def _sweep(contender: Contender, score: Score, give_up_seconds: float) -> Iterable[Point]:
+    too_slow = False
+    for setting in contender.settings:
+        if too_slow:
+            yield Point(
+                contender.name, dict(setting), failure=f"skipped after a run of over {give_up_seconds:g} s"
+            )
+            continue
+        point = _measure(contender, setting, score)
+        too_slow = point.seconds > give_up_seconds
+        yield point
+
+
+def run_race(
+    name: str,
+    contenders: Sequence[Contender],
+    score: Score,
+    limits: Mapping[str, float],
+    *,
+    repeats: int = 5,
+    repeat_seconds: float = 10.0,
+    give_up_seconds: float = 60.0,
+) -> Race:
+    """Measure every setting of every contender. Progress goes to standard error.
+
+    A point is run `repeats` times, or as often as fits in `repeat_seconds`. A sweep ends after a run of
+    over `give_up_seconds`, and its remaining settings are recorded as skipped.
+    """
+    by_name = {contender.name: contender for contender in contenders}
+    if len(by_name) != len(contenders):
+        raise ValueError(f"Contenders need distinct names: {[contender.name for contender in contenders]}")
+    if not (limits and contenders and repeats >= 1 and all(contender.settings for contender in contenders)):
+        raise ValueError("A race needs a limit, contenders that each have a setting, and repeats >= 1")
+    points, compile_seconds = [], dict.fromkeys(by_name)
+    for contender in contenders:
+        if contender.compile is not None:
+            start = time.perf_counter()
+            contender.compile()
+            compile_seconds[contender.name] = time.perf_counter() - start
+        for point in _sweep(contender, score, give_up_seconds):
+            if point.failure is None and not limits.keys() <= point.errors.keys():
+                raise ValueError(
+                    f"The limits are on {list(limits)}, but the score gives {list(point.errors)}"
+                )
+            outcome = point.failure or f"{point.seconds:.3g} s, {_pairs(point.errors)}"
+            print(f"{name}: {contender.name}, {_pairs(point.setting)}: {outcome}", file=sys.stderr)
+            points.append(point)
+    # Repeats go round all the contenders, so that a busy spell of the machine does not fall on one alone.
+    for count in range(2, repeats + 1):
+        points = [
+            _repeat(by_name[p.contender], p)
+            if p.failure is None and count * p.seconds <= repeat_seconds
+            else p
+            for p in points
+        ]
+    return Race(name, dict(limits), tuple(points), compile_seconds)
+
+
+def _processor() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return next(names, platform.processor() or platform.machine())
+
+
+def hardware() -> str:
+    """The machine, and the versions of the numerical libraries that this process has loaded."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    software = [f"Python {platform.python_version()}"]
+    for package in ("raptor_andes", "andes", "numpy", "scipy", "numba", "jax", "diffrax"):
+        if package in sys.modules:
+            try:
+                software.append(f"{package} {version(package)}")
+            except PackageNotFoundError:
+                software.append(f"{package} (not installed)")
+    memory = psutil.virtual_memory().total / 2**30
+    machine = (
+        f"{_processor()}, {cores} of {os.cpu_count()} logical cores, {memory:.0f} GiB, {platform.system()}"
+    )
+    return f"{machine}; {', '.join(software)}"
+
+
+def _pairs(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{k} {v:.2g}" if isinstance(v, float) else f"{k} {v}" for k, v in values.items())
+
+
+def _why_not(race: Race, contender: str) -> str:
+    points = [point for point in race.points if point.contender == contender]
+    finished = [point for point in points if point.failure is None]
+    reasons = list(dict.fromkeys(point.failure for point in points if point.failure is not None))[-1:]
+    if finished:
+        closest = min(
+            finished, key=lambda p: max(p.errors[name] / limit for name, limit in race.limits.items())
+        )
+        reasons.insert(0, f"closest {_pairs(closest.errors)} in {closest.seconds:.3g} s")
+    return " ".join("; ".join(reasons).replace("|", "/").split())
+
+
+def markdown_table(race: Race) -> str:
+    """Each contender's fastest qualifying setting. Times are relative to the first contender's."""
+    first = next(iter(race.compile_seconds))
+    lines = [
+        f"| Solver | Setting | Error | Steps | Time (ms) | Runs | Time / {first} | Compile (s) |",
+        "|---|---|---|--:|--:|--:|--:|--:|",
+    ]
+    for contender, compile_seconds in race.compile_seconds.items():
+        point, ratio = race.best(contender), race.speedup(first, over=contender)
+        if point is None:
+            cells = ["none qualifies", _why_not(race, contender), "", "", ""]
+        else:
+            milliseconds = f"{point.seconds * 1e3:.{0 if point.seconds >= 0.1 else 2}f}"
+            cells = [
+                _pairs(point.setting),
+                _pairs(point.errors),
+                str(point.steps),
+                milliseconds,
+                str(point.runs),
+            ]
+        cells.append("" if ratio is None else f"{float(f'{ratio:.3g}'):g}")
+        cells.append("" if compile_seconds is None else f"{compile_seconds:.2f}")
+        lines.append(f"| {' | '.join([contender, *cells])} |")
+    return "\n".join(lines)
+
+
+def plot(races: Sequence[Race], path: Path) -> None:
+    """One work-precision panel for each race. A contender keeps its colour and marker in all of them."""
+    from matplotlib.figure import Figure
+
+    names = list(dict.fromkeys(name for race in races for name in race.compile_seconds))
+    columns = min(len(races), 2)
+    rows = math.ceil(len(races) / columns)
+    figure = Figure(figsize=(5.2 * columns + 2.8, max(4.2 * rows, 0.25 * len(names))), layout="constrained")
+    handles = {}
+    for index, race in enumerate(races, 1):
+        axes = figure.add_subplot(rows, columns, index, xscale="log", yscale="log")
+        metric, limit = next(iter(race.limits.items()))
+        for name in race.compile_seconds:
+            k = names.index(name)
+            points = [p for p in race.points if p.contender == name and p.failure is None]
+            errors, seconds = [p.errors[metric] for p in points], [p.seconds for p in points]
+            style = {
+                "color": f"C{k % 10}",
+                "marker": "osD^v<>"[k % 7],
+                "linestyle": ("-", "--", ":")[k // 10 % 3],
+            }
+            (handles[name],) = axes.plot(errors, seconds, markersize=4, linewidth=1.2, **style)
+        handles["error limit"] = axes.axvline(limit, color="black", linestyle=":", linewidth=1)
+        axes.set(title=race.name, xlabel=metric, ylabel="time (s)")
+        axes.grid(alpha=0.3)
+    labels = [*names, "error limit"]
+    figure.legend([handles[label] for label in labels], labels, loc="outside right upper", frameon=False)
+    figure.savefig(path, dpi=130)
+
+
+def write_report(races: Sequence[Race], directory: Path, stem: str) -> str:
+    """Write `stem`.json (every point), .md (the tables) and .png (the plots), and return the Markdown."""
+    directory.mkdir(parents=True, exist_ok=True)
+    machine = hardware()
+    record = {"format": 1, "hardware": machine, "races": [asdict(race) for race in races]}
+    (directory / f"{stem}.json").write_text(json.dumps(record, indent=1, default=_plain) + "\n")
+    sections = [
+        f"## {race.name}\n\nAt most: {_pairs(race.limits)}.\n\n{markdown_table(race)}" for race in races
+    ]
+    method = (
+        f"Each solver's fastest setting within the limits; best of the runs shown. Measured on {machine}."
+    )
+    text = "\n\n".join([*sections, method]) + "\n"
+    (directory / f"{stem}.md").write_text(text, encoding="utf-8")
+    plot(races, directory / f"{stem}.png")
+    return text
+
+
+def _plain(value: Any) -> Any:
+    """A setting that JSON does not know must not cost the measurements."""
+    return value.tolist() if hasattr(value, "tolist") else repr(value)
