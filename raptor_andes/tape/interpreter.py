@@ -127,20 +127,21 @@ def _compute(op: int, r: Floats, out: int, a: int, b: int, c: int, size: int) ->
 @kernel
 def run(
     code: Any, constants: Floats, units: Any, addresses: Any, pool: Floats, r: Floats,
-    times: Floats, points: Floats, rates: Floats, out: Floats, clear: bool,
+    times: Floats, points: Floats, rates: Floats, out: Floats, width: int, clear: bool,
 ) -> None:  # fmt: skip
-    """`points`, `rates` and `out` have shape (rows, width), and `r` holds the registers.
+    """`points`, `rates` and `out` are flat, from the shape (batches, rows, width). `r` holds the registers.
 
     With a width of 1 the lanes of a vector are eight devices. Otherwise they are eight points.
     """
-    width = len(times)
-    spread = 1 if width == 1 else LANES
+    spread, batches = 1 if width == 1 else LANES, len(times) // width
     if clear:
-        for k in range(out.size):
+        for k in range(len(out)):
             store(out, k, 0.0)
-    for unit in range(len(units)):
-        devices = units[unit, DEVICES]
-        for column in range(0, width, LANES):
+    for lane in range(0, len(times), spread):
+        batch, column = lane // width, lane % width
+        source, target = batch * (len(points) // batches) + column, batch * (len(out) // batches) + column
+        for unit in range(len(units)):
+            devices = units[unit, DEVICES]
             for first in range(0, devices, REGISTER // spread):
                 count = min(REGISTER // spread, devices - first)
                 size = count * spread
@@ -148,26 +149,25 @@ def run(
                     op, here, a, b = code[step, 0], code[step, 1] * REGISTER, code[step, 2], code[step, 3]
                     if Op.TIME < op < Op.STORE:
                         _compute(op, r, here, a * REGISTER, b * REGISTER, code[step, 4] * REGISTER, size)
-                        continue
-                    at = units[unit, np.uint32(BASES + a)] + b * devices + first
-                    if op == Op.CONSTANT or op == Op.TIME:
+                    elif op == Op.CONSTANT or op == Op.TIME:
                         value = splat(constants[step])
                         if op == Op.TIME:
-                            value = splat(times[0]) if width == 1 else load(times, column)
+                            value = splat(times[lane]) if width == 1 else load(times, lane)
                         for k in range(0, size, LANES):
                             store(r, here + k, value)
-                    elif width == 1:
-                        _move_devices(op, r, here, count, at, addresses, pool, points, rates, out)
                     else:
-                        _move_points(
-                            op, r, here, count, at, addresses, pool, points, rates, out, width, column
-                        )
+                        at = units[unit, np.uint32(BASES + a)] + b * devices + first
+                        read = rates if op == Op.RATE else points
+                        if width == 1:
+                            _move_devices(op, r, here, count, at, addresses, pool, read, source, out, target)
+                        else:
+                            _move_points(op, r, here, count, at, addresses, pool, read, source, out, target, width)
 
 
 @helper
 def _move_devices(
     op: int, r: Floats, here: int, count: int, at: int, addresses: Any, pool: Floats,
-    points: Floats, rates: Floats, out: Floats,
+    points: Floats, source: int, out: Floats, target: int,
 ) -> None:  # fmt: skip
     if op == Op.INPUT:
         for k in range(0, count, LANES):  # the pool has room to spare at its end
@@ -175,49 +175,33 @@ def _move_devices(
     elif op == Op.STORE:
         whole = count - count % LANES
         for k in range(0, whole, LANES):
-            store(out, at + k, load(r, here + k))
+            store(out, target + at + k, load(r, here + k))
         for k in range(whole, count):
-            store(out, at + k, item(r, here + k))
+            store(out, target + at + k, item(r, here + k))
     elif op == Op.ACCUMULATE:
         for k in range(count):
-            row = addresses[np.uint64(at + k)]
+            row = target + addresses[np.uint64(at + k)]
             store(out, row, item(out, row) + item(r, here + k))
-    elif op == Op.VARIABLE:
-        for k in range(count):
-            store(r, here + k, item(points, addresses[np.uint64(at + k)]))
     else:
         for k in range(count):
-            store(r, here + k, item(rates, addresses[np.uint64(at + k)]))
+            store(r, here + k, item(points, source + addresses[np.uint64(at + k)]))
 
 
 @helper
 def _move_points(
     op: int, r: Floats, here: int, count: int, at: int, addresses: Any, pool: Floats,
-    points: Floats, rates: Floats, out: Floats, width: int, column: int,
+    points: Floats, source: int, out: Floats, target: int, width: int,
 ) -> None:  # fmt: skip
     if op == Op.INPUT:
         for k in range(count):
             store(r, here + k * LANES, splat(item(pool, at + k)))
     elif op == Op.STORE:
         for k in range(count):
-            store(out, (at + k) * width + column, load(r, here + k * LANES))
+            store(out, target + (at + k) * width, load(r, here + k * LANES))
     elif op == Op.ACCUMULATE:
         for k in range(count):
-            row = addresses[np.uint64(at + k)] * width + column
+            row = target + addresses[np.uint64(at + k)] * width
             store(out, row, load(out, row) + load(r, here + k * LANES))
-    elif op == Op.VARIABLE:
-        for k in range(count):
-            store(r, here + k * LANES, load(points, addresses[np.uint64(at + k)] * width + column))
     else:
         for k in range(count):
-            store(r, here + k * LANES, load(rates, addresses[np.uint64(at + k)] * width + column))
-
-
-@kernel
-def run_rows(
-    code: Any, constants: Floats, units: Any, addresses: Any, pool: Floats, r: Floats,
-    times: Floats, rows: Floats, out: Floats,
-) -> None:  # fmt: skip
-    """`run` for each of the points in `rows`, which has shape (times, n)."""
-    for k in range(len(times)):
-        run(code, constants, units, addresses, pool, r, times[k : k + 1], rows[k], rows[k], out[k], True)
+            store(r, here + k * LANES, load(points, source + addresses[np.uint64(at + k)] * width))

@@ -46,15 +46,19 @@ class Machine:
 
     def at_point(self, program: str, t: float, z: Floats, out: Floats, *, clear: bool = False) -> None:
         self._time[0] = t
-        interpreter.run(*self._linked[program], self._time, z, z, out, clear)
+        interpreter.run(*self._linked[program], self._time, z, z, out, 1, clear)
 
     def at_batch(
         self, program: str, times: Floats, points: Floats, rates: Floats, out: Floats, *, clear: bool = False
     ) -> None:
-        interpreter.run(*self._linked[program], times, points.ravel(), rates.ravel(), out.ravel(), clear)
+        """`points`, `rates` and `out` have shape (rows, times)."""
+        flat = points.ravel(), rates.ravel(), out.ravel()
+        interpreter.run(*self._linked[program], times, *flat, len(times), clear)
 
     def at_rows(self, program: str, times: Floats, rows: Floats, out: Floats) -> None:
-        interpreter.run_rows(*self._linked[program], times, rows, out)
+        """`rows` and `out` have shape (times, rows)."""
+        flat = rows.ravel()
+        interpreter.run(*self._linked[program], np.array(times), flat, flat, out.ravel(), 1, True)
 
     def _starts(self, slots: Indices) -> Indices:
         starts = np.zeros((len(slots), len(self.units) + 1), dtype=np.int64)

@@ -22,7 +22,7 @@ class Tracer:
             "sin": self._sin,
             "cos": self._cos,
             "tan": lambda a: self._sin(a) / self._cos(a),
-            "sqrt": lambda a: graph.sqrt(node(a)),
+            "sqrt": self._sqrt,
             "exp": self._exp,
             "log": lambda a: graph.apply(Op.LOG, node(a)),
             "arctan": lambda a: self._arctan2(a, 1),
@@ -78,6 +78,14 @@ class Tracer:
             return self.graph.apply(Op.SQRT, self.real(a.real**2 + a.imag**2))
         a = self.real(a)
         return self.graph.select(self.above(a, 0, strict=False), a, -a)
+
+    def _sqrt(self, a: Any) -> Node | Complex:
+        graph = self.graph
+        if not isinstance(a, (Complex, complex)):
+            return graph.sqrt(self.real(a))
+        size = self.absolute(a)  # SymPy writes some magnitudes as the root of a complex sum
+        real = graph.apply(Op.SQRT, graph.apply(Op.MAXIMUM, graph.zero, (size + a.real) / 2))
+        return Complex(real, graph.select(real, a.imag / (2 * real), graph.sqrt(size)))
 
     def _sin(self, a: Any) -> Node:
         a = self.real(a)

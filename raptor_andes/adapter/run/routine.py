@@ -92,12 +92,12 @@ def _check_start(tds: Any) -> None:
     dae = tds.system.dae
     if tds.busted:
         raise Refused(tds.err_msg or "An earlier run failed. Call TDS.reinit() to start again.")
-    if tds.test_ok is False and dae.t == 0:
+    if tds.test_ok is False and dae.t == 0:  # ANDES has already raised the exit code
         worst = worst_row(dae.fg)
-        raise Refused(
-            f"RAPTOR stopped at t=0 s: the initialization failed. The worst residual, {dae.fg[worst]:.3g}, is in "
-            f"<{dae.xy_name[worst]}>. To run from this point anyway, set TDS.test_init=0."
-        )
+        failed = f"the initialization failed. The worst residual, {dae.fg[worst]:.3g}, is in <{dae.xy_name[worst]}>."
+        if not np.isfinite(dae.fg[worst]):
+            raise Refused(f"RAPTOR stopped at t=0 s: {failed}")
+        _logger.error("At t=0 s, %s RAPTOR starts from the nearest consistent point, which is not at rest.", failed)
     if tds.config.tf < dae.t:
         raise Refused(f"TDS.tf is {tds.config.tf:g}, but the simulation is already at t={float(dae.t):g} s.")
 

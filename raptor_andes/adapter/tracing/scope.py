@@ -49,7 +49,10 @@ class Scope:
             if name in self._open:
                 raise self.refusal(name, "depends on its own earlier value")
             self._open.add(name)
-            self._values[name] = self.definitions[name]() if name in self.definitions else self.input(name)
+            value = self.definitions[name]() if name in self.definitions else self.input(name)
+            if isinstance(value, Complex) and not np.iscomplexobj(self.model._input.get(name)):
+                value = value.real  # as when ANDES stores it
+            self._values[name] = value
         return self._values[name]
 
     def variable(self, name: str) -> Node:
