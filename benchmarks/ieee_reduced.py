@@ -10,6 +10,8 @@ network eliminated and an exact Jacobian, it is also the fair problem for ODE so
     system.dae.ts.x[:, ode.andes_addresses(system)]  # the columns of run.states, from ANDES
 """
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -217,7 +219,7 @@ class ReducedODE:
         self.rhs = jax.jit(self._rhs)  # (t, x, inputs) -> (states,)
         self.jacobian = jax.jit(jax.jacfwd(self._rhs, argnums=1))  # (t, x, inputs) -> (states, states)
         self.voltages = jax.jit(self._all_voltages)  # (x, inputs) -> (buses,) complex
-        self._voltage_rows = jax.jit(jax.vmap(self._all_voltages))
+        self._compiled_sources = jax.jit(self._sources)
 
     def inputs_at(self, t: float) -> Inputs:
         """The inputs in force at `t`. A new input holds from its event onward."""
@@ -225,41 +227,51 @@ class ReducedODE:
 
     def voltages_along(self, t: np.ndarray, states: np.ndarray) -> np.ndarray:
         """Complex bus voltages (times, buses) for `states` (times, states)."""
-        columns = np.array([self.inputs_at(time) for time in t]).T
-        return np.asarray(self._voltage_rows(states, Inputs(*columns)))
+        rows = zip(t, states, strict=True)
+        return np.array([self.voltages(x, self.inputs_at(time)) for time, x in rows])
+
+    def with_scenario(self, scenario: str) -> "ReducedODE":
+        """The same grid and compiled functions, under the events of `scenario`."""
+        other = copy(self)
+        other.segments = _segments(scenario)
+        return other
 
     def current_mismatch(self, x: np.ndarray, voltages: np.ndarray, inputs: Inputs) -> np.ndarray:
         """A V - b(x), for complex bus voltages that came from anywhere."""
         mismatch = self._matrix @ np.asarray(voltages)
         faulted = self.system.largest_load
         mismatch[faulted] += inputs.fault * voltages[faulted] / data.FAULT_IMPEDANCE
-        np.subtract.at(mismatch, self._device_buses, np.asarray(self._sources(x)))
+        np.subtract.at(mismatch, self._device_buses, np.asarray(self._compiled_sources(x)))
         return mismatch
 
     def andes_addresses(self, system) -> np.ndarray:
         """Where each state sits in `dae.x` of the initialised ANDES case."""
         return np.array([system.models[model].get(name, bus, "a") for model, name, bus in self.state_names])
 
+    def for_scipy(self, inputs: Inputs) -> tuple[Callable, Callable]:
+        """`rhs` and `jacobian` as functions of (t, x) that return NumPy arrays."""
+        inputs = jax.device_put(inputs)
+
+        def bound(function):
+            # SciPy passes t now as a Python float and now as a NumPy one, and JAX would compile for each.
+            return lambda t, x: np.asarray(function(float(t), x, inputs))
+
+        return bound(self.rhs), bound(self.jacobian)
+
     def solve(
         self, t_eval: np.ndarray, method: str = "DOP853", rtol: float = 1e-11, atol: float = 1e-13
     ) -> Run:
         """Integrate with a SciPy method, restarting at each event."""
         t_eval = np.asarray(t_eval)
-        states = np.full((len(t_eval), len(self.x0)), np.nan)
-        options = {"jac": self.jacobian} if method in ("Radau", "BDF", "LSODA") else {}
+        if not np.all((t_eval >= 0) & (t_eval <= data.HORIZON)):
+            raise ValueError(f"t_eval must lie between 0 and {data.HORIZON} s.")
+        states = np.empty((len(t_eval), len(self.x0)))
         x, steps, evaluations = self.x0, 0, 0
         for segment in self.segments:
-            result = solve_ivp(
-                self.rhs,
-                (segment.start, segment.end),
-                x,
-                method,
-                dense_output=True,
-                args=(jax.device_put(segment.inputs),),
-                rtol=rtol,
-                atol=atol,
-                **options,
-            )
+            rhs, jacobian = self.for_scipy(segment.inputs)
+            options = {"jac": jacobian} if method in ("Radau", "BDF", "LSODA") else {}
+            span = (segment.start, segment.end)
+            result = solve_ivp(rhs, span, x, method, dense_output=True, rtol=rtol, atol=atol, **options)
             if not result.success:
                 raise RuntimeError(f"{method} failed at t = {result.t[-1]}: {result.message}")
             inside = (segment.start <= t_eval) & (t_eval <= segment.end)
@@ -293,14 +305,14 @@ class ReducedODE:
 
 
 @cache
-def reduced_ode(size: int, scenario: str = "setpoints", rated: bool | None = None) -> ReducedODE:
-    """The twin of `ieee{size}_{scenario}.xlsx`. Machines are rated in the fault scenario, unless told."""
-    if scenario not in data.SCENARIOS:
-        raise ValueError(f"There is no scenario {scenario!r}. The scenarios are {data.SCENARIOS}.")
-    return ReducedODE(size, scenario, scenario == "fault" if rated is None else rated)
+def reduced_ode(size: int, scenario: str) -> ReducedODE:
+    """The twin of `ieee{size}_{scenario}.xlsx`. Machines have their own ratings in the fault scenario."""
+    return ReducedODE(size, scenario, rated=scenario == "fault")
 
 
 def _segments(scenario: str) -> tuple[Segment, ...]:
+    if scenario not in data.SCENARIOS:
+        raise ValueError(f"There is no scenario {scenario!r}. The scenarios are {data.SCENARIOS}.")
     events = [("power_factor", *data.POWER_STEP[scenario])]
     if scenario == "setpoints":
         events += [("torque_factor", *data.TORQUE_STEP), ("voltage_step", *data.VOLTAGE_STEP)]

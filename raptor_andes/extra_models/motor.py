@@ -115,7 +115,7 @@ class IM5(ExtraModel):
             info="slip",
             unit="p.u.",
             tex_name="s",
-            v_str="ue * slip0 + (1 - ue)",
+            v_str="slip0**ue",  # 1 if out of service
             t_const=self.M,
             e_str=f"mu * tm0 * {_SPEED_SQUARED} - {_AIR_GAP_POWER} / {_SPEED}",
         )
