@@ -64,13 +64,23 @@ def _prepare_apart(prepare: Callable[..., None]) -> Callable[..., None]:
     """`andes prepare` still covers the extra models."""
 
     @wraps(prepare)
-    def wrapper(self: Any, quick: bool = False, *args: Any, **kwargs: Any) -> None:
+    def wrapper(
+        self: Any,
+        quick: bool = False,
+        incremental: bool = False,
+        models: Any = None,
+        *args: Any,
+        **kwargs: Any,
+    ) -> None:
         from raptor_andes.extra_models.generated_code import generate_source, load_code
 
         with _extra_models_hidden(self.system) as hidden:
-            prepare(self, quick, *args, **kwargs)
+            prepare(self, quick, incremental, models, *args, **kwargs)
+        if models is not None:
+            named = self.system._get_models(models)
+            hidden = [model for model in hidden if model.class_name in named]
         for model in hidden:
-            if not quick:
+            if not quick and not incremental:
                 generate_source(model, quick=False)
             load_code(model)
             self.system.calls[model.class_name] = model.calls
