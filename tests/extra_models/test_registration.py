@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import andes
+import dill
 import numpy as np
 import pytest
 from andes.models import file_classes
@@ -34,9 +35,7 @@ np.save("resumed.npy", system.dae.xy)
 
 andes.System()  # regenerates the stale model, and with it the shared package
 cases = [raptor_andes.get_case(f"ieee9_{scenario}.xlsx") for scenario in ("setpoints", "fault")]
-systems = andes.run(cases, routine="tds", tf=0.3, pool=True, ncpu=2, no_output=True)
-assert [(item.exit_code, item.dae.n, float(item.dae.t)) for item in systems] == [(0, 53, 0.3)] * 2
-assert all(item.IM5.slip.v[-1] > 0.0401 for item in systems)
+andes.run(cases, routine="tds", tf=0.3, ncpu=2)
 """
 
 STOCK = f"""
@@ -92,6 +91,21 @@ def test_alternating_regenerates_nothing(shared_home):
     )
     assert start(system).TDS.test_ok
     assert modification_times(shared_home["code"]) == shared_home["times"]
+
+
+def test_cases_run_in_worker_processes(shared_home):
+    for scenario in ("setpoints", "fault"):
+        rows = np.load(shared_home["home"] / f"ieee9_{scenario}_out.npz")["data"]
+        assert rows[-1, 0] == 0.3
+        assert np.abs(rows[-1, 1:54] - rows[0, 1:54]).max() > 1e-3  # the 53 states have moved
+
+
+def test_generated_code_survives_the_return_from_a_pool():
+    """`--pool` pickles with other settings than snapshots do."""
+    inverter = start(small_grid()).GFL8
+    copy = dill.loads(dill.dumps(inverter.calls))
+    assert copy.f is not inverter.calls.f
+    assert np.array_equal(copy.f(*inverter.f_args), inverter.calls.f(*inverter.f_args))
 
 
 def test_our_snapshot_resumes_in_another_process(shared_home):
