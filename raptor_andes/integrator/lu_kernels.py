@@ -1,7 +1,9 @@
 """Sparse LU with a given pivot order and block-triangular form, on four complex matrices at once.
 
-Row i of the factors runs through four stretches of `columns`, which `bounds[i]` marks off: entries in
-later blocks (never eliminated), L, the reciprocal of the pivot, and U. The row ends at `bounds[i + 1, 0]`.
+Row i of the factors has a lower stretch of `columns`, from `bounds[i, 0]` to `bounds[i + 1, 0]`: entries in
+later blocks (never eliminated), and from `bounds[i, 1]` on those of L. Its upper stretch, from `bounds[i, 2]`
+to `bounds[i + 1, 2]`, is the reciprocal of the pivot and then U. All lower stretches come first, so that each
+sweep of a solve streams through memory that it needs.
 `order` has three rows: each row's equation, each column's variable, and each row's column for its mass.
 """
 
@@ -10,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from raptor_andes.simd.arrays import LANES, Floats, Indices
-from raptor_andes.simd.compilation import kernel
+from raptor_andes.simd.compilation import helper, kernel
 from raptor_andes.simd.lanes import (
     as_complex,
     complex_multiply,
@@ -76,27 +78,21 @@ def fill_in(starts: Indices, given: Indices, blocks: Any) -> tuple[Any, Any, Any
     """The pattern of the factors of a matrix in compressed rows, and the slot of each of its entries."""
     n = len(starts) - 1
     bounds = np.zeros((n + 1, 3), np.uint32)
-    columns = np.empty(2 * len(given) + n, np.uint32)
+    lower, upper = np.empty(len(given) + n, np.uint32), np.empty(len(given) + n, np.uint32)
     slots = np.empty(len(given), np.uint32)
-    seen = np.zeros(n, np.int64)
-    row = np.empty(n, np.int64)
-    slot_of = np.empty(n, np.int64)
-    used, block = 0, 0
+    seen, row, slot_of = np.zeros(n, np.int64), np.zeros(n, np.int64), np.zeros(n, np.int64)
+    lowers, uppers, block = 0, 0, 0
     for i in range(n):
         if i == blocks[block + 1]:
             block += 1
-        if used + n > len(columns):
-            longer = np.empty(2 * len(columns), np.uint32)
-            for p in range(used):
-                longer[p] = columns[p]
-            columns = longer
-        bounds[i, _LATER] = used
+        if max(lowers, uppers) + n > len(lower):
+            lower, upper = _lengthened(lower, len(lower)), _lengthened(upper, len(upper))
         row[0], seen[i], count = i, i + 1, 1
         for p in range(starts[i], starts[i + 1]):
             j = given[p]
             if j >= blocks[block + 1]:
-                columns[used], slot_of[j] = j, used
-                used += 1
+                lower[lowers], slot_of[j] = j, lowers
+                lowers += 1
             elif j != i:
                 row[count], seen[j] = j, i + 1
                 count += 1
@@ -105,9 +101,9 @@ def fill_in(starts: Indices, given: Indices, blocks: Any) -> tuple[Any, Any, Any
             k = row[done]
             done += 1
             if k < i:
-                for p in range(bounds[k, _PIVOT] + 1, bounds[k + 1, _LATER]):
-                    if seen[columns[p]] != i + 1:
-                        row[count], seen[columns[p]] = columns[p], i + 1
+                for p in range(bounds[k, _PIVOT] + 1, bounds[k + 1, _PIVOT]):
+                    if seen[upper[p]] != i + 1:
+                        row[count], seen[upper[p]] = upper[p], i + 1
                         count += 1
         for a in range(1, count):
             j, b = row[a], a
@@ -115,14 +111,37 @@ def fill_in(starts: Indices, given: Indices, blocks: Any) -> tuple[Any, Any, Any
                 row[b] = row[b - 1]
                 b -= 1
             row[b] = j
-        bounds[i, _LOWER] = used
+        bounds[i, _LOWER] = lowers
         for a in range(count):
-            columns[used], slot_of[row[a]] = row[a], used
-            used += 1
-        bounds[i, _PIVOT], bounds[i + 1, _LATER] = slot_of[i], used
+            if row[a] < i:
+                lower[lowers], slot_of[row[a]] = row[a], lowers
+                lowers += 1
+            else:
+                upper[uppers], slot_of[row[a]] = row[a], uppers
+                uppers += 1
+        bounds[i + 1, _LATER], bounds[i + 1, _PIVOT] = lowers, uppers
         for p in range(starts[i], starts[i + 1]):
             slots[p] = slot_of[given[p]]
-    return bounds, columns[:used], slots
+
+    columns = _lengthened(lower[:lowers], uppers)
+    for p in range(uppers):
+        columns[lowers + p] = upper[p]
+    for i in range(n + 1):
+        bounds[i, _PIVOT] += lowers
+    for block in range(len(blocks) - 1):
+        for i in range(blocks[block], blocks[block + 1]):
+            for p in range(starts[i], starts[i + 1]):
+                if i <= given[p] < blocks[block + 1]:
+                    slots[p] += lowers
+    return bounds, columns, slots
+
+
+@helper
+def _lengthened(array: Any, more: int) -> Any:
+    longer = np.empty(len(array) + more, np.uint32)
+    for p in range(len(array)):
+        longer[p] = array[p]
+    return longer
 
 
 @kernel
@@ -144,11 +163,12 @@ def factor(
         base = group * len(columns) * LANES
         shift = load(shifts, group * LANES)
         for i in range(len(mass)):
-            pivot, end = bounds[i, _PIVOT], bounds[i + 1, _LATER]
+            pivot, end = bounds[i, _PIVOT], bounds[i + 1, _PIVOT]
             given = 0.0
-            for p in range(bounds[i, _LATER], end):
-                store(work, columns[p] * LANES, as_complex(-entries[p]))
-                given += abs(entries[p])
+            for part in (_LATER, _PIVOT):
+                for p in range(bounds[i, part], bounds[i + 1, part]):
+                    store(work, columns[p] * LANES, as_complex(-entries[p]))
+                    given += abs(entries[p])
             size = splat(given)
             if mass[order[0, i]] != 0.0:
                 inertia, at = shift * mass[order[0, i]], order[2, i] * LANES
@@ -158,7 +178,7 @@ def factor(
             for p in range(bounds[i, _LATER], bounds[i, _LOWER]):
                 store(factors, base + p * LANES, load(work, columns[p] * LANES))
             added = splat(0.0)
-            for p in range(bounds[i, _LOWER], pivot):
+            for p in range(bounds[i, _LOWER], bounds[i + 1, _LATER]):
                 k = columns[p]
                 their_pivot = bounds[k, _PIVOT]
                 multiplier = complex_multiply(
@@ -166,7 +186,7 @@ def factor(
                 )
                 store(factors, base + p * LANES, multiplier)
                 added = multiply_add(complex_size(multiplier), load(row_sizes, k * LANES), added)
-                for q in range(np.uint32(their_pivot + 1), bounds[k + 1, _LATER]):
+                for q in range(np.uint32(their_pivot + 1), bounds[k + 1, _PIVOT]):
                     at = columns[q] * LANES
                     upper = load(factors, base + q * LANES)
                     store(work, at, complex_multiply_subtract(load(work, at), multiplier, upper))
@@ -202,20 +222,22 @@ def solve(
     width = right.shape[1]
     for group in range(len(factors)):
         base, lane = group * len(columns) * LANES, group * LANES
+        for i in range(len(right)):  # apart from the sweeps, whose branches would hold up these scattered reads
+            store(work, i * LANES, load(right, order[0, i] * width + lane))
         for block in range(len(blocks) - 2, -1, -1):
             first, end = blocks[block], blocks[block + 1]
             for i in range(first, end):
-                total = load(right, order[0, i] * width + lane)
-                for p in range(bounds[i, _LATER], bounds[i, _PIVOT]):
+                total = load(work, i * LANES)
+                for p in range(bounds[i, _LATER], bounds[i + 1, _LATER]):
                     known = load(work, columns[p] * LANES)
                     total = complex_multiply_subtract(total, load(factors, base + p * LANES), known)
                 store(work, i * LANES, total)
             for back in range(np.uint32(end - first)):
                 i = np.uint32(end - 1 - back)
                 pivot, total = bounds[i, _PIVOT], load(work, i * LANES)
-                for p in range(np.uint32(pivot + 1), bounds[i + 1, _LATER]):
+                for p in range(np.uint32(pivot + 1), bounds[i + 1, _PIVOT]):
                     known = load(work, columns[p] * LANES)
                     total = complex_multiply_subtract(total, load(factors, base + p * LANES), known)
-                total = complex_multiply(total, load(factors, base + pivot * LANES))
-                store(work, i * LANES, total)
-                store(out, order[1, i] * width + lane, total)
+                store(work, i * LANES, complex_multiply(total, load(factors, base + pivot * LANES)))
+        for i in range(len(right)):
+            store(out, order[1, i] * width + lane, load(work, i * LANES))
