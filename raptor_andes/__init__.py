@@ -9,7 +9,10 @@ from raptor_andes import _hook
 __version__ = "0.1.0"
 
 _HOMES = {
+    "cct": "studies.clearing",
+    "compare": "studies.comparison",
     "get_case": "_cases",
+    "screen": "studies.screening",
     "stats": "adapter.results",
     "trajectory": "adapter.results",
 }

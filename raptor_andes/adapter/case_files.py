@@ -1,0 +1,163 @@
+"""A case with everything that shapes its results, in a form that can be sent to another machine."""
+
+import contextlib
+import dataclasses
+import hashlib
+import logging
+import math
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import andes
+from andes.utils.paths import get_config_path
+
+from raptor_andes.adapter.errors import Refused
+from raptor_andes.integrator.settings import worst_row
+
+FilePath = str | os.PathLike[str]
+# A study reads every row from memory, whatever the case asks for.
+_ALL_ROWS = ("TDS.save_every=1", "TDS.limit_store=0", "TDS.no_tqdm=1", "TDS.qrt=0")
+
+
+@dataclass(frozen=True)
+class Case:
+    files: tuple[tuple[str, bytes], ...]  # the name and content of the case, and then of each added file
+    options: tuple[str, ...]  # as after `-O`
+    tf: float | None
+    config: bytes | None  # the andes.rc that `andes run` would read
+    series: tuple[bytes, ...] | None = None  # the file of each TimeSeries device, once they are known
+    folder: str = ""  # where they are looked for until then
+
+    @property
+    def name(self) -> str:
+        return self.files[0][0]
+
+    def digest(self) -> str:
+        contents = [content for _, content in self.files] + [self.config or b"", *(self.series or ())]
+        return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in contents)).hexdigest()
+
+    def with_series(self, system: Any) -> "Case":
+        """`system` was loaded from this case."""
+        paths = [Path(self.folder, path) for path in system.TimeSeries.path.v]
+        return dataclasses.replace(self, series=tuple(path.read_bytes() for path in paths))
+
+
+def read_case(
+    path: FilePath, addfile: FilePath | Sequence[FilePath], tf: float | None, options: str | Sequence[str]
+) -> Case:
+    paths = [Path(path), *map(Path, [addfile] if isinstance(addfile, str | os.PathLike) else addfile or ())]
+    for each in paths:
+        if not each.is_file():
+            raise Refused(f"There is no file {str(each)!r}.")
+    if tf is not None and not 0 < tf < math.inf:
+        raise Refused(f"The end time is {tf:g}, but must be a positive number of seconds.")
+    options = [options] if isinstance(options, str) else options or ()
+    for option in options:
+        if option.count("=") != 1 or option.partition("=")[0].count(".") != 1:
+            raise Refused(f"The option {option!r} must have the form SECTION.FIELD=VALUE, as in TDS.tf=5.")
+    config = get_config_path()
+    return Case(
+        files=tuple((each.name, each.read_bytes()) for each in paths),
+        options=tuple("=".join(side.strip() for side in option.split("=")) for option in options),
+        tf=tf,
+        config=Path(config).read_bytes() if config else None,
+        folder=str(paths[0].absolute().parent),
+    )
+
+
+def load(case: Case, options: Sequence[str], extend: Callable[[Any], None] | None = None) -> Any:
+    """A System that is ready for `TDS.run`. `options` overrule the case's; `extend` may add devices."""
+    with quiet() as errors, tempfile.TemporaryDirectory() as folder:
+        try:
+            system = _parse(case, [*case.options, *options, *_ALL_ROWS], Path(folder))
+            if system is None or not system.Bus.n:
+                raise Refused(f"ANDES finds no grid in {case.name}. {' '.join(errors[:1])}".strip())
+            _check_options(system, case.options)
+            system.Output.n = 0
+            if extend is not None:
+                extend(system)
+            if not system.setup():
+                raise Refused(f"ANDES cannot set up {case.name}. {' '.join(errors[:1])}")
+            if not system.PFlow.run():
+                raise Refused(f"The power flow of {case.name} does not converge.")
+            system.TDS.init()
+        except Refused:
+            raise
+        except Exception as error:  # ANDES's readers raise whatever a bad file leads to
+            raise Refused(f"ANDES cannot load {case.name}: {type(error).__name__}: {error}") from error
+    return system
+
+
+def imbalance(system: Any) -> str | None:
+    """What to tell the user if the case does not start at rest. Ask before the first run."""
+    if system.TDS.test_ok is not False:
+        return None
+    worst = worst_row(system.dae.fg)
+    return (
+        f"The case fails ANDES's initialization check: <{system.dae.xy_name[worst]}> is off by "
+        f"{abs(system.dae.fg[worst]):.3g}. It does not start at rest, so every result includes that drift."
+    )
+
+
+@contextlib.contextmanager
+def quiet() -> Iterator[list[str]]:
+    """Holds back ANDES's log, which would fill the screen at every run, and gives its errors as a list."""
+    logger, collector = logging.getLogger("andes"), _Collector(logging.ERROR)
+    before = logger.handlers, logger.propagate
+    logger.handlers, logger.propagate = [collector], False
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield collector.messages
+    finally:
+        logger.handlers, logger.propagate = before
+
+
+class _Collector(logging.Handler):
+    def __init__(self, level: int) -> None:
+        super().__init__(level)
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.messages.append(record.getMessage())
+
+
+def _parse(case: Case, options: list[str], folder: Path) -> Any:
+    def write(number: int, name: str, content: bytes) -> str:
+        path = folder / str(number) / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content)
+        return str(path)
+
+    main, *added = (write(number, *file) for number, file in enumerate(case.files))
+    system = andes.load(
+        main,
+        addfile=added,
+        setup=False,
+        use_input_path=False,
+        no_output=True,
+        tf=case.tf,
+        config_option=options,
+        config_path=None if case.config is None else write(0, "andes.rc", case.config),
+        default_config=case.config is None,
+    )
+    if system is not None:
+        system.files.case_path = case.folder
+        paths = system.TimeSeries.path.v
+        for number, content in enumerate(case.series or ()):
+            paths[number] = write(len(case.files) + number, "series" + Path(paths[number]).suffix, content)
+    return system
+
+
+def _check_options(system: Any, options: Sequence[str]) -> None:
+    """ANDES passes over a misspelt option in silence."""
+    for option in options:
+        section, field = option.partition("=")[0].split(".")
+        if section not in {"System", "Runtime", *system.models, *system.routines}:
+            raise Refused(f"The option {option!r} names no model or routine of ANDES.")
+        if section == "TDS" and field.lower() not in system.TDS.config._help:
+            raise Refused(f"TDS.{field} is not an option. `andes doc TDS` lists them.")

@@ -1,0 +1,77 @@
+"""What the commands of the studies share: arguments, tables and exit codes."""
+
+import argparse
+import functools
+import math
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+Command = Callable[[argparse.Namespace], int]
+DOUBTFUL, REFUSED, INTERRUPTED = 1, 2, 130  # exit codes
+
+
+def add_study(subparsers: Any, name: str, summary: str, run: Command) -> argparse.ArgumentParser:
+    """An option that is not given is left out, so that the Python function's default holds."""
+    parser = subparsers.add_parser(
+        name, help=summary, description=summary, argument_default=argparse.SUPPRESS
+    )
+    parser.set_defaults(run=functools.partial(_guarded, run))
+    parser.add_argument("case", help="a case file that ANDES reads")
+    parser.add_argument(
+        "-a", "--addfile", action="append", metavar="FILE", help="a further file, such as a .dyr"
+    )
+    parser.add_argument("--tf", type=float, metavar="S", help="end time of each run (default: TDS.tf)")
+    parser.add_argument(
+        "-O",
+        "--config-option",
+        action="extend",
+        nargs="+",
+        metavar="NAME.FIELD=VALUE",
+        help="as in `andes run`",
+    )
+    return parser
+
+
+def add_batch_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--start", type=float, metavar="S", help="time of the disturbance (default: 1)")
+    parser.add_argument("--reactance", type=float, metavar="PU", help="of a fault (default: 1e-4)")
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="local processes (default: one for each core)"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+
+
+def keywords(arguments: argparse.Namespace, *own: str) -> dict[str, Any]:
+    """The arguments for the Python function: all but the command's `own`."""
+    return {name: value for name, value in vars(arguments).items() if name not in ("command", "run", *own)}
+
+
+def number(value: float | None, style: str) -> str:
+    return "-" if value is None or math.isnan(value) else format(value, style)
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> None:
+    """`align` holds < or > for each column."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for row in header, *rows:
+        cells = (f"{cell:{side}{width}}" for cell, side, width in zip(row, align, widths, strict=True))
+        print("  ".join(cells).rstrip())
+
+
+def _guarded(run: Command, arguments: argparse.Namespace) -> int:
+    from raptor_andes.adapter.errors import Refused
+
+    try:
+        return run(arguments)
+    except (Refused, OSError) as error:
+        print(f"raptor-andes {arguments.command}: {error}", file=sys.stderr)
+        return REFUSED
+    except KeyboardInterrupt:
+        saved = (
+            f" The finished rows are in {arguments.out}; the same command runs the rest."
+            if "out" in arguments
+            else ""
+        )
+        print(f"Interrupted.{saved}", file=sys.stderr)
+        return INTERRUPTED

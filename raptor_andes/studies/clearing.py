@@ -1,0 +1,159 @@
+"""`cct`: the critical clearing time of a bus fault, by bisection."""
+
+import functools
+import math
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from raptor_andes.adapter.case_files import FilePath, read_case
+from raptor_andes.adapter.checkpoint import Checkpoint
+from raptor_andes.adapter.episodes import Device, Episodes
+from raptor_andes.adapter.errors import Refused
+from raptor_andes.studies import contingencies as kinds
+from raptor_andes.studies.contingencies import Contingency, after
+from raptor_andes.studies.outcome import FAILED, STABLE, UNSTABLE, Outcome, finish
+from raptor_andes.studies.preparation import OFF_REST, prepare
+from raptor_andes.studies.workers import Crash, check_workers, run_all
+
+BRACKETED, ALWAYS_STABLE, ALWAYS_UNSTABLE = "bracketed", "stable throughout", "unstable throughout"
+_COLUMNS = ["bus", "status", "stable_s", "unstable_s", "runs", "run_time_s", "note"]
+
+
+@dataclass(frozen=True)
+class _Search:
+    start: float
+    impedance: complex
+    open_line: Device | None
+    shortest: float
+    longest: float
+    resolution: float
+
+    @property
+    def count(self) -> int:
+        """Of the durations that may be tried."""
+        return math.ceil((self.longest - self.shortest) / self.resolution - 1e-9) + 1
+
+    def duration(self, number: int) -> float:
+        return min(after(self.shortest, number * self.resolution), self.longest)
+
+
+def cct(
+    case: FilePath,
+    bus: int | str | Iterable[int | str] | None = None,
+    *,
+    shortest: float = 0.001,
+    longest: float = 1.0,
+    resolution: float = 0.001,
+    start: float = kinds.START,
+    reactance: float = kinds.REACTANCE,
+    open_line: int | str | None = None,
+    addfile: FilePath | Sequence[FilePath] = (),
+    tf: float | None = None,
+    config_option: str | Sequence[str] = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Bracket how long a fault may last at `bus`: one, several, or by default all. The shortest comes first.
+
+    A fault that lasts `stable_s` is survived, and one that lasts `unstable_s` is not. They are at most
+    `resolution` apart where `status` is "bracketed". It is "stable throughout" or "unstable throughout" if
+    no boundary was found between `shortest` and `longest`, and "failed" if the solver gave no verdict there.
+    `open_line` opens when the fault clears. The other arguments are those of `screen`.
+
+    Raises ValueError for bad input, before anything runs.
+    """
+    if not 0 < shortest < longest:
+        raise Refused(
+            f"The durations run from {shortest:g} to {longest:g} s, but must be positive and rising."
+        )
+    if not 1e-9 <= resolution < math.inf:
+        raise Refused(f"The resolution is {resolution:g} s, but must be a number from 1e-9 up.")
+    check_workers(workers, scheduler)
+    episodes = prepare(read_case(case, addfile, tf, config_option))
+    finders = kinds.finders(episodes)
+    buses = finders[kinds.BUS_FAULT].in_service
+    if bus is not None:
+        given = bus if isinstance(bus, Iterable) and not isinstance(bus, str) else [bus]
+        buses = list(dict.fromkeys(map(finders[kinds.BUS_FAULT], given)))
+    if not buses:
+        raise Refused("No bus was given.")
+    line = None if open_line is None else finders[kinds.LINE_TRIP](open_line)
+    search = _Search(float(start), complex(0, reactance), line, shortest, longest, resolution)
+    Contingency("", kinds.BUS_FAULT, buses[0], start, after(start, longest), search.impedance).check(
+        episodes.tf
+    )
+    episodes.warm_up()
+
+    found = dict(
+        run_all(episodes, functools.partial(_bisect, search=search), buses, workers, scheduler, progress)
+    )
+    rows = [
+        {"bus": each.idx}
+        | ({"status": FAILED, "runs": 0, "note": result.reason} if isinstance(result, Crash) else result)
+        for each in buses
+        for result in [found[each]]
+    ]
+    table = pd.DataFrame(rows, columns=_COLUMNS)
+    table = table.sort_values("stable_s", na_position="first", kind="stable", ignore_index=True)
+    table.attrs["starts_at_rest"] = episodes.imbalance is None
+    return table
+
+
+def _bisect(episodes: Episodes, bus: Device, search: _Search) -> dict[str, Any]:
+    """A failure bounds the search from above like an instability, but never counts as one."""
+    began = time.perf_counter()
+    low, high, runs = -1, search.count, 0  # both lie outside the range, until a run says otherwise
+    longest_survived: Checkpoint | None = None
+    unstable, failure = math.nan, ""
+    while high - low > 1:
+        middle, runs = (low + high) // 2, runs + 1
+        outcome, checkpoint = _try(episodes, bus, search, search.duration(middle), longest_survived)
+        if outcome.verdict == STABLE:
+            low, longest_survived = middle, checkpoint
+        else:
+            high, failure = middle, outcome.reason
+            unstable = search.duration(middle) if outcome.verdict == UNSTABLE else unstable
+    if failure:
+        status, note = FAILED, f"No verdict for a fault of {search.duration(high):g} s. {failure}"
+    elif high == search.count:
+        status, note = (
+            ALWAYS_STABLE,
+            f"No boundary in the range: a fault of {search.longest:g} s is survived.",
+        )
+    elif low < 0:
+        status, note = (
+            ALWAYS_UNSTABLE,
+            f"No boundary in the range: a fault of {search.shortest:g} s is not survived.",
+        )
+    else:
+        status, note = BRACKETED, ""
+    return {
+        "status": status,
+        "stable_s": search.duration(low) if low >= 0 else math.nan,
+        "unstable_s": unstable,
+        "runs": runs,
+        "run_time_s": round(time.perf_counter() - began, 4),
+        "note": f"{note} {OFF_REST if episodes.imbalance else ''}".strip(),
+    }
+
+
+def _try(
+    episodes: Episodes, bus: Device, search: _Search, duration: float, earlier: Checkpoint | None
+) -> tuple[Outcome, Checkpoint | None]:
+    """Goes on from `earlier`, a moment of the same fault. Also gives the moment just before clearing."""
+    clear = after(search.start, duration)
+    episodes.reset(earlier)
+    episodes.fault(bus, search.start, search.impedance)
+    outcome = finish(episodes, clear)
+    if outcome.verdict != STABLE:
+        return outcome, None
+    checkpoint = episodes.checkpoint()
+    episodes.clear(bus, clear)
+    if search.open_line is not None:
+        episodes.trip(search.open_line, clear)
+    return finish(episodes, episodes.tf, clear), checkpoint
