@@ -11,6 +11,9 @@ __version__ = "0.1.0"
 _HOMES = {
     "cct": "studies.clearing",
     "compare": "studies.comparison",
+    "Raptor": "standalone._scipy",
+    "StateEvent": "standalone._events",
+    "solve_dae": "standalone._dae",
     "get_case": "_cases",
     "screen": "studies.screening",
     "stats": "adapter.results",

@@ -45,7 +45,7 @@ _FLAG = _Number(0, 1, whole=True)
 _OWN: dict[str, tuple[Any, _Number | _Word, str]] = {
     "functions": (6, _Number(2, 14, whole=True), "RAPTOR: number of basis functions on an interval"),
     "seed": (0, _Number(0, whole=True), "RAPTOR: seed for the shapes of the basis functions"),
-    "preset": ("default", _Word(("default",)), "RAPTOR: the tuned method"),
+    "preset": ("default", _Word(("default", "paper")), "RAPTOR: the tuned method, or the paper's as printed"),
     "dense": (0, _FLAG, "RAPTOR: keep the continuous solution for raptor_andes.trajectory"),
     "refine": (0, _FLAG, "RAPTOR: solve the algebraic equations again at every output row"),
 }

@@ -1,6 +1,7 @@
 """Named choices of the method's parts."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, fields
 
 from raptor_andes.integrator.acceptance import OffNodeResidual
 from raptor_andes.integrator.chord import Chord
@@ -9,6 +10,8 @@ from raptor_andes.integrator.method import Context, Method
 from raptor_andes.integrator.shapes import ExcitedMotion
 
 Preset = Callable[[Context], Method]
+PARTS = tuple(field.name for field in fields(Method))
+BASES = ("gaussian", "chebyshev", "legendre")
 
 
 def tuned(context: Context) -> Method:
@@ -18,4 +21,20 @@ def tuned(context: Context) -> Method:
     )
 
 
-PRESETS: dict[str, Preset] = {"default": tuned}
+@dataclass(frozen=True)
+class Mixture:
+    """The tuned method, with the paper's choice for each of the `PARTS` that is in `printed`."""
+
+    printed: frozenset[str] = frozenset()
+    basis: str = "gaussian"
+    points: int | None = None  # of the paper's interval solve; as many as functions by default
+
+    def __call__(self, context: Context) -> Method:
+        if self == Mixture():
+            return tuned(context)
+        from raptor_andes.integrator.paper.assembly import assemble
+
+        return assemble(context, tuned(context), self.printed, self.basis, self.points)
+
+
+PRESETS: dict[str, Preset] = {"default": tuned, "paper": Mixture(frozenset(PARTS))}

@@ -52,6 +52,10 @@ class IntegrationFailure(Exception):
         return f"at t={self.t:.9g}: {self.cause}; the worst residual is in {self.culprit}"
 
 
+class Unsuitable(ValueError):
+    """The chosen parts of the method cannot take on this problem."""
+
+
 def worst_row(values: Floats) -> int:
     """The row with the largest entry; a NaN beats any number."""
     return int(np.argmax(np.abs(values).reshape(len(values), -1).max(axis=1)))

@@ -10,7 +10,8 @@ try:
     import jax.numpy as jnp
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        "The standalone models need JAX. Install it with: pip install 'raptor-andes[jax]'", name=error.name
+        "solve_dae and the standalone models need JAX. Install it with: pip install 'raptor-andes[jax]'",
+        name=error.name,
     ) from error
 
 __all__ = ["Array", "float64", "in_float64", "jax", "jnp"]

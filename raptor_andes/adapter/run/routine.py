@@ -19,7 +19,7 @@ from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.results import stats
 from raptor_andes.adapter.run.engine import Engine, engine_for
 from raptor_andes.adapter.run.simulation import Simulation, Unstable
-from raptor_andes.integrator.settings import IntegrationFailure, worst_row
+from raptor_andes.integrator.settings import IntegrationFailure, Unsuitable, worst_row
 
 _logger = logging.getLogger("andes.raptor")
 
@@ -40,7 +40,7 @@ def run(tds: Any, no_summary: bool) -> bool:
         began = time.perf_counter()
         engine = engine_for(tds, chosen)
         simulation = Simulation(tds, engine, monitor.show)
-    except Refused as refusal:
+    except (Refused, Unsuitable) as refusal:
         return _fail(tds, str(refusal))
 
     tds.err_msg, tds.headroom = "", 0.0

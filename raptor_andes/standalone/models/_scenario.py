@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from raptor_andes.standalone._jax import Array
+
+if TYPE_CHECKING:
+    from raptor_andes.standalone._result import DaeResult
 
 
 class Event(NamedTuple):
@@ -56,6 +59,21 @@ class Scenario:
 
     def _boundaries(self) -> list[float]:
         return [float(t) for t in (self.t_span[0], *(time for time, _ in self.events), self.t_span[1])]
+
+    def solve(self, **options: Any) -> "DaeResult":
+        """`raptor_andes.solve_dae` on this scenario, with any of its options."""
+        from raptor_andes.standalone._dae import solve_dae
+
+        return solve_dae(
+            self.f,
+            self.g,
+            self.t_span,
+            self.x0,
+            self.y0,
+            params=self.params,
+            timed_events=self.events,
+            **options,
+        )
 
     def segments(self, t_eval: np.ndarray) -> list[tuple[float, float, Any, slice]]:
         """(start, end, params, part of `t_eval`) for each stretch between events.

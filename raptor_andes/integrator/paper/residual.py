@@ -1,0 +1,44 @@
+"""The residual x_w' - F(t, x_w), and the paper's acceptance test on it."""
+
+import math
+
+import numpy as np
+
+from raptor_andes.integrator.method import Trial
+from raptor_andes.integrator.paper.reduced import Reduced, Unsolved
+from raptor_andes.integrator.settings import worst_row
+from raptor_andes.simd.arrays import Floats
+
+# The end point, after nine audit points that no Radau node falls on.
+_TESTED = np.append((np.arange(9) + 0.45) / 9, 1.0)
+
+
+def points_at(trial: Trial, s: Floats) -> Floats:
+    """Shape (n, len(s))."""
+    return trial.origin[:, None] + trial.increments[:, : trial.basis.functions] @ trial.basis.values(s)
+
+
+def residuals(reduced: Reduced, trial: Trial, s: Floats, points: Floats) -> Floats:
+    """Shape (states, len(s)). The algebraic rows of `points` are solved in place."""
+    reduced.at(trial.start)
+    slopes = trial.increments[reduced.states, : trial.basis.functions] @ trial.basis.slopes(s) / trial.length
+    residual = slopes - reduced.rates(trial.start, trial.start.t + trial.length * s, points)
+    if residual.size:
+        reduced.culprit = int(reduced.states[worst_row(residual)])
+    return residual
+
+
+class EndPointResidual:
+    """‖x_w' - F‖ / (atol + rtol ‖x_w‖). With M = N it is zero at the end point, and the audit decides."""
+
+    def __init__(self, reduced: Reduced) -> None:
+        self._reduced = reduced
+
+    def error(self, trial: Trial) -> float:
+        reduced, points = self._reduced, points_at(trial, _TESTED)
+        try:
+            residual = residuals(reduced, trial, _TESTED, points)
+        except Unsolved as error:
+            trial.failure = str(error)
+            return math.inf
+        return float((np.linalg.norm(residual, axis=0) / reduced.tolerance(points[reduced.states])).max())
