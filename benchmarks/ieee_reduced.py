@@ -26,6 +26,8 @@ from benchmarks import ieee_systems as data
 from benchmarks.ieee_systems import BASE_SPEED, MOTOR
 
 jax.config.update("jax_enable_x64", True)
+# Handing each call to another thread costs more than the call. Pinning the process to a core halves it again.
+jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 XD, XQ, XD1, XQ1, TQ1, TD2, TQ2, DAMPING = 1.8, 1.7, 0.3, 0.55, 0.4, 0.03, 0.05, 1.0
 KA, TA, TR, FIELD_LIMIT = 20.0, 0.05, 0.02, 100.0
@@ -250,7 +252,6 @@ class ReducedODE:
 
     def for_scipy(self, inputs: Inputs) -> tuple[Callable, Callable]:
         """`rhs` and `jacobian` as functions of (t, x) that return NumPy arrays."""
-        inputs = jax.device_put(inputs)
 
         def bound(function):
             # SciPy passes t now as a Python float and now as a NumPy one, and JAX would compile for each.

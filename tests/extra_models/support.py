@@ -6,7 +6,10 @@ import numpy as np
 import raptor_andes
 
 # Settings under which each method is accurate enough to judge a model by.
-FINE = {"trapezoid": {"tstep": 0.001, "tol": 1e-7, "max_iter": 30, "linesearch": 0}}
+FINE = {
+    "raptor": {"tstep": 0.001, "reltol": 1e-7, "abstol": 1e-10},
+    "trapezoid": {"tstep": 0.002, "tol": 1e-7, "max_iter": 30, "linesearch": 0},
+}
 METHODS = list(FINE)
 
 

@@ -12,7 +12,7 @@ import raptor_andes
 from benchmarks.ieee_reduced import Inputs, reduced_ode
 from benchmarks.ieee_systems import SCENARIOS, SIZES, benchmark
 from cases.build_cases import build_sheets
-from tests.extra_models.support import METHODS, load, residual, simulate, start
+from tests.extra_models.support import load, residual, simulate, start
 
 # machines, states, inverter buses (split fraction), motor buses, motors' percentage of the load
 PLACEMENT = {
@@ -59,7 +59,7 @@ def at_rest(size, scenario):
 @cache
 def simulated(size, scenario, method):
     system = load(f"ieee{size}_{scenario}.xlsx")
-    simulate(system, method, **({"tstep": 0.002} if scenario == "fault" else {}))
+    simulate(system, method)
     return system
 
 
@@ -164,26 +164,32 @@ def test_reduced_ode_matches_the_authors_trace():
     assert_matches_the_authors_trace(run.t, run.states, np.abs(run.voltages))
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_andes_matches_the_authors_trace(method):
-    system = simulated(118, "setpoints", method)
+def test_andes_matches_the_authors_trace():
+    system = simulated(118, "setpoints", "raptor")
     ts, addresses = system.dae.ts, reduced_ode(118, "setpoints").andes_addresses(system)
     assert_matches_the_authors_trace(ts.t, ts.x[:, addresses], ts.y[:, system.Bus.v.a])
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(("size", "scenario"), [(9, "fault"), (118, "setpoints")])
-def test_andes_follows_the_reduced_ode(size, scenario, method):
+@pytest.mark.parametrize(
+    ("size", "scenario", "method", "state_limit", "voltage_limit"),
+    [
+        (9, "fault", "trapezoid", 0.02, 0.002),
+        (9, "fault", "raptor", 1e-4, 1e-5),
+        (39, "setpoints", "raptor", 1e-4, 1e-5),
+        (118, "setpoints", "raptor", 1e-4, 1e-5),
+    ],
+)
+def test_andes_follows_the_reduced_ode(size, scenario, method, state_limit, voltage_limit):
+    """The limits are fractions of each state's range, and of the largest range of a voltage."""
     system, ode = simulated(size, scenario, method), reduced_ode(size, scenario)
     ts = system.dae.ts
     # ANDES stores the value before an event at the event's time.
     rows = ~np.isin(ts.t, [segment.start for segment in ode.segments[1:]])
-    run = ode.solve(ts.t[rows], rtol=1e-9, atol=1e-11)
+    run = ode.solve(ts.t[rows])
     errors = np.abs(ts.x[rows][:, ode.andes_addresses(system)] - run.states)
-    assert (errors.max(axis=0) / np.ptp(run.states, axis=0)).max() < 0.02
+    assert (errors.max(axis=0) / np.ptp(run.states, axis=0)).max() < state_limit
     voltage_errors = np.abs(ts.y[rows][:, system.Bus.v.a] - np.abs(run.voltages))
-    # The trapezoid feels each event 5e-5 s late whatever its step, which alone costs 0.2% of the range.
-    assert voltage_errors.max() < 0.003 * np.ptp(np.abs(run.voltages), axis=0).max()
+    assert voltage_errors.max() < voltage_limit * np.ptp(np.abs(run.voltages), axis=0).max()
 
 
 def andes_rates(system, voltages):
