@@ -3,7 +3,7 @@
 from raptor_andes.integrator.method import Trial
 from raptor_andes.integrator.settings import Settings
 
-_MOTION_SHARE = 2e-3
+_MOTION_SHARE = 5e-3
 
 
 def strictness(trial: Trial, settings: Settings) -> float:

@@ -14,6 +14,7 @@ from raptor_andes.simd.arrays import aligned_zeros
 
 MOST_CORRECTIONS = 10
 _ITERATION_SHARE = 0.03  # of the tolerance: what an iteration leaves behind adds up over the run
+_DOUBT, _NONLINEARITY = 0.7, 10.0
 _HOPELESS_RESIDUAL = 4.0  # an audit this far out will not pass after further corrections
 _REUSE_CONTRACTION = 0.01  # a Jacobian that contracted this well serves the next interval too
 
@@ -66,9 +67,8 @@ class Chord:
         self._worn = trial.contraction > _REUSE_CONTRACTION
 
     def culprit(self) -> int:
-        if not np.isfinite(self._forces).all():
-            return worst_row(self._forces)
-        return worst_row(self._forces / np.where(np.isinf(self._context.atol), np.inf, 1.0)[:, None])
+        """A differential equation's residual is measured by how far it would move its state."""
+        return worst_row(self._forces / (1 + np.abs(self._context.problem.mass) / self._length)[:, None])
 
     def _is_done(self, trial: Trial, size: float, previous: float) -> bool:
         if not math.isfinite(size):
@@ -77,8 +77,12 @@ class Chord:
         factor = strictness(trial, self._context.settings)
         goal = _ITERATION_SHARE / factor
         if trial.corrections == 1:
-            return size <= goal
+            # Until it is measured, the contraction is taken to be far worse than it last was.
+            self._expected = self._expected**_DOUBT
+            rate = max(self._expected, _NONLINEARITY * size / max(trial.motion, size, 1e-100))
+            return size * min(rate, 1.0) <= goal and size <= 30 * goal
         rate = trial.contraction = size / previous
+        self._expected = min(max(rate, 1e-4), 1.0)
         left = size * rate / (1 - rate) if rate < 0.5 else size
         if left <= goal and size <= 30 * goal:
             return True
@@ -94,7 +98,7 @@ class Chord:
         linearization, basis, start = self._context.linearization, trial.basis, trial.start
         if self._points.shape[1] != basis.width:
             self._allocate(basis.width)
-        key = (basis, trial.length)
+        key, self._length = (basis, trial.length), trial.length
         fresh = linearization.time == start.t
         if linearization.is_factored(key) and (fresh or not self._worn):
             return True
@@ -121,4 +125,4 @@ class Chord:
         self._points, self._forces, self._right, self._modes = aligned_zeros(
             4, len(self._context.atol), width
         )
-        self._worn = True
+        self._worn, self._expected, self._length = True, 1.0, 1.0

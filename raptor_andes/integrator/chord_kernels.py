@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from raptor_andes.integrator.settings import LEAST_SIZE_SHARE
 from raptor_andes.simd.arrays import LANES, Floats
 from raptor_andes.simd.compilation import kernel
 from raptor_andes.simd.lanes import (
@@ -74,7 +75,7 @@ def apply_correction(
     for i in range(len(origin)):
         row = i * width
         size = max(abs(origin[i]), abs(origin[i] + item(increments, row + functions - 1)))
-        weight = 1.0 / (atol[i] + rtol * min(size, size_cap) + _ROUNDOFF * size)
+        weight = 1.0 / (atol[i] + rtol * max(min(size, size_cap), LEAST_SIZE_SHARE * size) + _ROUNDOFF * size)
         for column in range(0, width, LANES):
             step = mix(modes, row, width - 2, from_modes, column)
             moved = load(increments, row + column) + step

@@ -1,18 +1,22 @@
 """The one interval loop."""
 
+import logging
 import math
 from dataclasses import dataclass
 
 from raptor_andes.integrator.events import Events
 from raptor_andes.integrator.linearization import ShiftedSolver
 from raptor_andes.integrator.method import Context, Start, Trial
+from raptor_andes.integrator.poles import bridge
 from raptor_andes.integrator.presets import Preset, tuned
 from raptor_andes.integrator.problem import Problem
 from raptor_andes.integrator.restart import Restart
 from raptor_andes.integrator.settings import IntegrationFailure, Settings
 from raptor_andes.integrator.sparse_lu import SparseShifted
 from raptor_andes.integrator.trajectory import Piece
-from raptor_andes.simd.arrays import Floats, Indices
+from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices
+
+_logger = logging.getLogger("andes.raptor")
 
 _LARGEST_ABSORBED_JUMP = 3.0  # tolerances; anything larger gets a full restart
 _STRETCH = 1.05  # an interval grows this much to reach a stop, rather than leave a sliver
@@ -25,7 +29,7 @@ class Interval:
 
     piece: Piece
     crossed: Indices
-    timer: bool
+    restarts: bool  # a timer is due, or the piece ends off the algebraic equations
 
 
 class Integrator:
@@ -66,6 +70,13 @@ class Integrator:
         """The next interval, which ends at `stop` or before it."""
         method, timer = self._method, self.problem.next_timer(self.t)
         stop = min(stop, timer)
+        if (
+            self.settings.bridges_poles
+            and self._previous
+            and (pole := bridge(self._context, self._previous, stop))
+        ):
+            _logger.warning("At t=%.6g, %s passes through infinity.", self.t, self.problem.name_of(pole[1]))
+            return Interval(pole[0], NO_INDICES, restarts=True)
         start = self._start()
         proposal = self._propose(start, stop)
         while True:
@@ -95,10 +106,10 @@ class Integrator:
         self._previous, self._restarted = None if switching else piece, False
         self.counts.intervals += 1
         self._check_progress()
-        self.problem.arrive(piece, switching or interval.timer)
+        self.problem.arrive(piece, switching or interval.restarts)
         if switching:
             self._context.linearization.discard()
-        if (switching and self._events.switch(self.t, self.z, interval.crossed)) or interval.timer:
+        if (switching and self._events.switch(self.t, self.z, interval.crossed)) or interval.restarts:
             self.restart(self.t, self.z)
 
     def interrupt(self, piece: Piece) -> None:

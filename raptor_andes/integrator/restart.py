@@ -13,7 +13,7 @@ from raptor_andes.integrator.sparse_lu import SingularMatrix
 from raptor_andes.simd.arrays import LANES, Floats, aligned_zeros
 
 _MOST_NEWTON_STEPS = 40
-_MOST_MODE_CHANGES = 60
+_MOST_MODE_CHANGES, _MOST_FAILURES = 60, 5
 _CONVERGED = 1e-2  # of the tolerance, for a Newton step; what it leaves is far smaller
 _CHORD_CONTRACTION = 0.05  # while the steps shrink this fast, the factors are kept
 _PROBE_RATIO = 100.0
@@ -43,17 +43,17 @@ class Restart:
         """Says if there are variables of higher index."""
         settings = self._context.settings
         scale = settings.scale(before)
-        guess, failure = z.copy(), None
+        guess, failure, failures = z.copy(), None, 0
         for _ in range(_MOST_MODE_CHANGES):
             try:
                 self._newton(t, before, z)
                 failure = None
             except IntegrationFailure as error:  # the mode may be the reason
-                failure = error
+                failure, failures = error, failures + 1
             moved = z - before
             rate = np.where(np.abs(moved) > scale, moved / settings.instant, 0.0)
             crossed = self._events.violated(t, z, rate)
-            if not len(crossed):
+            if not len(crossed) or failures > _MOST_FAILURES:
                 break
             if failure:
                 z[:] = guess

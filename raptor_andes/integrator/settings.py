@@ -8,9 +8,12 @@ import numpy as np
 from raptor_andes.simd.arrays import Floats
 
 
+LEAST_SIZE_SHARE = 0.01
+
+
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """The error allowed in a variable z is `atol + rtol * min(|z|, size_cap)`."""
+    """A variable z may be off by `atol + rtol * |z|`. `size_cap` caps |z| there, but not below |z| / 100."""
 
     rtol: float
     atol: float | Floats
@@ -26,10 +29,12 @@ class Settings:
     # Over less time than this, an algebraic error counts by its integral: a square root that reaches
     # zero has no finite order.
     blur: float = 0.0
+    bridges_poles: bool = False
     least_progress: float = 0.0  # a thousand intervals that cover less time than this are a failure
 
     def scale(self, z: Floats) -> Floats:
-        return self.atol + self.rtol * np.minimum(np.abs(z), self.size_cap)
+        size = np.abs(z)
+        return self.atol + self.rtol * np.maximum(np.minimum(size, self.size_cap), LEAST_SIZE_SHARE * size)
 
 
 @dataclass

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from raptor_andes.integrator.trajectory_kernels import values_at
 from raptor_andes.simd.arrays import Floats, Indices
 
 
@@ -28,13 +29,15 @@ class Piece:
     increments: Floats  # (n, functions or more): z at the nodes, less the origin
     table: Floats
 
-    def __call__(self, times: Floats, variables: Indices | slice = slice(None)) -> Floats:
+    def __call__(self, times: Floats, variables: Indices | None = None) -> Floats:
         """Shape (times, variables)."""
-        terms, functions = self.table.shape
-        weights = chebyshev((times - self.start) / self.length, terms) @ self.table
-        values = weights @ self.increments[variables, :functions].T
-        values += self.origin[variables]
-        return values
+        origin, increments = self.origin, self.increments
+        if variables is not None:
+            origin, increments = origin[variables], increments[variables]
+        out = np.empty((len(times), len(origin)))
+        times, increments = np.array(times, dtype=float), np.ascontiguousarray(increments)
+        values_at(times, float(self.start), float(self.length), origin, increments, self.table, out)
+        return out
 
     def at(self, t: float) -> Floats:
         if t == self.start + self.length:  # the last node

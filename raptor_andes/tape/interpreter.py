@@ -161,7 +161,9 @@ def run(
                         if width == 1:
                             _move_devices(op, r, here, count, at, addresses, pool, read, source, out, target)
                         else:
-                            _move_points(op, r, here, count, at, addresses, pool, read, source, out, target, width)
+                            _move_points(
+                                op, r, here, count, at, addresses, pool, read, source, out, target, width
+                            )
 
 
 @helper

@@ -22,8 +22,8 @@ _logger = logging.getLogger("andes.raptor")
 
 # Per-unit data: speed sits at 1, angles grow without bound, and many states rest at 0. So a variable may
 # be off by abstol + _MARGIN reltol (1 + min(|z|, 1)). The margin is for errors that add up over a run.
-_MARGIN = 0.1
-_SLACK = 1e-2  # the hysteresis of a switch, as a share of the least that a variable may be off
+_MARGIN = 0.4
+_SLACK = 2.5e-3  # the hysteresis of a switch, as a share of the least that a variable may be off
 
 
 class Engine:
@@ -42,6 +42,7 @@ class Engine:
             shortest=1e-13,
             instant=1e-9,
             blur=1e-6,
+            bridges_poles=True,
             least_progress=min(1e-4, 100 * (options.dtmax or 1)),
         )
         self.problem = SystemProblem(system, max(_SLACK * atol, 1e-12))

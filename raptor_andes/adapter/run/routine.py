@@ -97,7 +97,9 @@ def _check_start(tds: Any) -> None:
         failed = f"the initialization failed. The worst residual, {dae.fg[worst]:.3g}, is in <{dae.xy_name[worst]}>."
         if not np.isfinite(dae.fg[worst]):
             raise Refused(f"RAPTOR stopped at t=0 s: {failed}")
-        _logger.error("At t=0 s, %s RAPTOR starts from the nearest consistent point, which is not at rest.", failed)
+        _logger.error(
+            "At t=0 s, %s RAPTOR starts from the nearest consistent point, which is not at rest.", failed
+        )
     if tds.config.tf < dae.t:
         raise Refused(f"TDS.tf is {tds.config.tf:g}, but the simulation is already at t={float(dae.t):g} s.")
 
