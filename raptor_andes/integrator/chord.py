@@ -32,7 +32,10 @@ class Chord:
         """One chord step from a trajectory that stands still. It needs no evaluation."""
         trial = Trial(start, length, basis, start.z.copy(), aligned_zeros(len(start.z), basis.width))
         if self._factor(trial):
-            chord_kernels.linear_modes(start.force, self._context.problem.mass, basis.to_modes, self._right)
+            problem = self._context.problem
+            chord_kernels.linear_modes(start.force, problem.mass, basis.to_modes, self._right)
+            if (drift := problem.drift(start.t, start.z, start.force, length)) is not None:
+                chord_kernels.add_ramp_modes(drift, problem.mass, basis.points, basis.to_modes, self._right)
             # The first audit lane now holds this share of the step back onto the algebraic equations.
             share = 1 - basis.level[-2]
             _, audit, trial.motion = self._correct(trial, absorb=1 / share, algebraic_share=1.0)

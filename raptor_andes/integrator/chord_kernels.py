@@ -61,6 +61,18 @@ def linear_modes(force: Floats, mass: Floats, to_modes: Floats, out: Floats) -> 
 
 
 @kernel
+def add_ramp_modes(drift: Floats, mass: Floats, points: Floats, to_modes: Floats, out: Floats) -> None:
+    """Adds to `linear_modes` a force that grows by `drift` over the interval."""
+    width = out.shape[1]
+    for column in range(0, width, LANES):
+        differential = mix(points, 0, width, to_modes[0], column)
+        algebraic = mix(points, 0, width, to_modes[1], column)
+        for i in range(len(mass)):
+            ramp = algebraic if mass[i] == 0.0 else differential
+            store(out, i * width + column, multiply_add(ramp, drift[i], load(out, i * width + column)))
+
+
+@kernel
 def apply_correction(
     modes: Floats, from_modes: Floats, level: Floats, to_start: Floats, absorb: float,
     mass: Floats, atol: Floats, rtol: float, size_cap: float, algebraic_share: float,

@@ -49,6 +49,10 @@ class Problem(Protocol):
     def jacobian(self, t: float, z: Floats) -> Floats:
         """The values of dF/dz, in the order of `pattern`."""
 
+    def drift(self, t: float, z: Floats, force: Floats, length: float) -> Floats | None:
+        """dF/dt times `length`, for a better first guess. None if F does not depend on the time."""
+        return None
+
     def name_of(self, variable: int) -> str:
         return f"variable {variable}"
 

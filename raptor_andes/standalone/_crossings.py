@@ -23,6 +23,8 @@ _RESOLVED = 1e-9  # of the guard's size
 _NEAR = 1e-3  # of the guard's size: this close, it is still at its zero
 _SHORTEST_PANEL = 1e-10  # of the piece; only a kink or a jump needs one so short
 _MOST_PANELS = 100_000
+_HAIR = 1e-300
+CROWDED_UNITS = 1e6  # of roundoff in the time: events this close cannot be told apart
 _ROUNDING = 8 * np.finfo(float).eps
 
 
@@ -32,6 +34,8 @@ class Crossings:
     def __init__(self, problem: JaxProblem, settings: Settings, directions: Sequence[float]) -> None:
         self._problem, self._settings, self._directions = problem, settings, np.sign(directions)
         self._side, self._offset, self._size = np.zeros((3, len(directions)))
+        # For a guard that rebounds after its switch: the side that it came from, when, and how far it gets.
+        self._origin, self._since, self._peak = np.zeros((3, len(directions)))
         self._signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(problem.mass), LANES))
         self._signs[:, 0] = 0.0
 
@@ -45,15 +49,13 @@ class Crossings:
         """The first time beyond `after` at which guards fire, and which. It lies just past the zero."""
         for times, values in self._panels(piece, after):
             signs = np.sign(values)
+            np.maximum(self._peak, (self._origin[:, None] * values).max(axis=1), out=self._peak)
             if (signs == self._side[:, None]).all():
                 continue
             for k in range(1, len(times)):
                 if self._fires(signs[:, k]).any():
                     t, values = self._narrow(piece, times[k - 1], times[k])
-                    fired = np.flatnonzero(self._fires(np.sign(values)))
-                    self._pass(np.sign(values))
-                    self._side[fired] = np.sign(values[fired])
-                    return t, fired
+                    return t, self._cross(values)
                 self._pass(signs[:, k])
         return None
 
@@ -69,20 +71,37 @@ class Crossings:
         self._offset = np.where(at_zero, self._offset + after - np.where(own, 0.0, before), 0.0)
         signs = np.sign(self.values(t, z))
         fired = np.flatnonzero(self._fires(signs) & ~own & ~at_zero)
+        self._origin = np.where(own, -self._side * at_zero, self._origin)
+        self._since[own], self._peak[own] = t, 0.0
         self._side = np.where(at_zero, np.where(own, 0.0, self._side), signs)
         return fired
+
+    def settling(self, t: float, z: Floats, fired: Indices) -> Indices:
+        """Those of the guards whose rebound was too small to follow, as of a ball that comes to rest."""
+        brief = t - self._since <= CROWDED_UNITS * np.spacing(abs(t))
+        small = brief | (self._peak <= self._spread(t, z, self._settings.scale(z)))
+        return fired[((self._origin != 0) & small)[fired]]
+
+    def _cross(self, values: Floats) -> Indices:
+        firing = self._fires(np.sign(values))
+        # A guard that is exactly zero here has crossed too, whether or not in the direction that fires.
+        touching = (values == 0) & (self._side != 0)
+        self._offset[touching] += self._side[touching] * _HAIR
+        self._side = np.where(touching, -self._side, np.where(values != 0, np.sign(values), self._side))
+        return np.flatnonzero(firing)
 
     def _fires(self, signs: Floats) -> np.ndarray:
         return (self._side != 0) & (signs != self._side) & (self._directions != self._side)
 
     def _pass(self, signs: Floats) -> None:
         self._side = np.where(signs != 0, signs, self._side)
+        self._origin[self._side == -self._origin] = 0.0
 
     def _narrow(self, piece: Piece, left: float, right: float) -> tuple[float, Floats]:
         while True:
             times = np.linspace(left, right, _SAMPLES)
             values = self._on(piece, times)
-            firing = self._fires(np.sign(values.T)).any(axis=1)
+            firing = np.asarray(self._fires(np.sign(values.T)).any(axis=1))
             k = 1 + int(np.argmax(firing[1:])) if firing[1:].any() else _SAMPLES - 1
             if right - left <= max(_SAMPLES * np.spacing(abs(right)), 1e-20 * piece.length):
                 return float(times[k]), values[:, k]

@@ -96,7 +96,7 @@ def solve_dae(
             run.start(sign * start, np.append(x0, y0))
         except IntegrationFailure as failure:
             raise ValueError(
-                f"Cannot start from `x0` and `y0`: {failure.cause}; the worst residual is in {failure.culprit}."
+                f"Cannot start from x0 and y0: {failure.cause}; the worst residual is in {failure.culprit}."
             ) from None
         with np.errstate(all="ignore"):  # a NaN is reported by name
             status, message = _complete(run, schedule, sign * end, sign)

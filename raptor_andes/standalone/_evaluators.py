@@ -53,7 +53,7 @@ class OnTape:
         translator = Translator(graph)
         arguments = [np.array(graph.time), variables, *map(np.reshape, inputs, shapes[2:])]
         force, guards = (list(translator.nodes(array)) for array in translator.run(jaxpr, arguments))
-        entries = {(k, k): graph.zero for k in range(n)}
+        entries: dict[tuple, Any] = {(k, k): graph.zero for k in range(n)}
         entries |= {
             (row, key): d for row, gradient in enumerate(gradients(force)) for key, d in gradient.items()
         }
@@ -71,7 +71,7 @@ class OnTape:
 
 class _TapeEvaluator(Machine):
     def load(self, inputs: Sequence[np.ndarray]) -> None:
-        self.inputs[:] = np.concatenate(inputs, axis=None)[list(self.units[0].tape.inputs)]
+        self.inputs[:] = np.concatenate(inputs, axis=None)[np.array(list(self.units[0].tape.inputs), int)]
         self.refresh()
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from raptor_andes.standalone._jax import jax
+
 _DEEPEST = 12
 _LIBRARIES = ("builtins", "jax", "jaxlib", "numpy", "scipy", "math", "raptor_andes")
 
@@ -20,8 +22,9 @@ def fingerprint(*functions: Any) -> list:
     def visit(value: Any, depth: int) -> None:
         if isinstance(value, int | float | complex | str | np.generic | None):
             found.append(value if value == value else "nan")
-        elif isinstance(value, np.ndarray | _array_type()):
-            found.append((value.shape, zlib.crc32(np.asarray(value).tobytes())))
+        elif isinstance(value, np.ndarray | jax.Array) and not isinstance(value, jax.core.Tracer):
+            array = np.asarray(value)
+            found.append((array.shape, zlib.crc32(array.tobytes())))
         elif id(value) not in seen and depth < _DEEPEST:
             seen.add(id(value))
             found.append(value.__code__ if isinstance(value, types.FunctionType) else type(value))
@@ -31,13 +34,6 @@ def fingerprint(*functions: Any) -> list:
     for function in functions:
         visit(function, 0)
     return found
-
-
-@functools.cache
-def _array_type() -> type:
-    from raptor_andes.standalone._jax import jax
-
-    return jax.Array
 
 
 def _parts(value: Any) -> Iterator[Any]:

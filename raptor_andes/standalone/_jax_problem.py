@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from raptor_andes.integrator.problem import Problem
 from raptor_andes.simd.arrays import Floats, aligned_zeros
 from raptor_andes.standalone._evaluators import FORCE, GUARDS, JACOBIAN, Compiled, OnTape, OnXla
 from raptor_andes.standalone._fingerprint import fingerprint
 from raptor_andes.standalone._jax import jax, jnp
+from raptor_andes.standalone._timed_problem import TimedProblem
 from raptor_andes.tape.graph import Untraceable
 
 EVALUATORS = ("auto", "tape", "xla")
@@ -30,7 +30,7 @@ class Equations:
     evaluator: str
 
 
-class JaxProblem(Problem):
+class JaxProblem(TimedProblem):
     def __init__(self, equations: Equations, params: Any, sign: float) -> None:
         self.equations, self.sign, self.evaluations = equations, sign, 0
         self.mass = np.repeat([sign, 0.0], [equations.states, equations.algebraic])

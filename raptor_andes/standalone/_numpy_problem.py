@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from raptor_andes.integrator.problem import Pattern, Problem
+from raptor_andes.integrator.problem import Pattern
 from raptor_andes.simd.arrays import Floats, Indices
+from raptor_andes.standalone._timed_problem import TimedProblem
 
 _ROOT_EPSILON = 2.0**-26
 
 
-class NumpyProblem(Problem):
+class NumpyProblem(TimedProblem):
     """`fun` takes one point, and `columns` several at one time. `typical` sizes the finite differences."""
 
     def __init__(
@@ -22,9 +23,12 @@ class NumpyProblem(Problem):
         self.mass, self.typical, self.jacobians = np.full(n, sign), np.ones(n), 0
         self._structure: tuple[Indices, Indices] | None = None
         self._known: tuple[float, Floats, Floats] | None = None
-        shape = np.shape(fun(t0, y0.copy()))
+        first = fun(t0, y0.copy())
+        shape = np.shape(first)
         if shape != (n,) and not (n == 1 and shape == ()):
             raise ValueError(f"`fun` must return shape ({n},), like `y0`, not {shape}.")
+        if not np.isfinite(first).all():
+            raise ValueError(f"`fun` is NaN or infinite at the start, in y[{np.argmin(np.isfinite(first))}].")
         if jac is not None:
             self.jacobians += callable(jac)
             self._values = self._flatten("jac", jac(t0, y0.copy()) if callable(jac) else jac)

@@ -10,12 +10,11 @@ from raptor_andes.integrator.loop import Integrator
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import Floats
 from raptor_andes.standalone._consistency import restart
-from raptor_andes.standalone._crossings import Crossings
+from raptor_andes.standalone._crossings import CROWDED_UNITS, Crossings
 from raptor_andes.standalone._events import StateEvent
 from raptor_andes.standalone._jax_problem import JaxProblem
 
-# This many switches in a row, each this few roundoff units of time after the last, will never end.
-_MOST_CROWDED, _CROWDED_UNITS = 12, 1e6
+_MOST_CROWDED = 12  # this many switches in a row with no time between them will never end
 
 
 class Stopped(Exception):
@@ -28,6 +27,9 @@ class Terminated(Stopped):
 
 class Run:
     """`t` and `z` are the last good point, whatever is raised. Times are those of the problem."""
+
+    t: float
+    z: Floats
 
     def __init__(
         self, integrator: Integrator, problem: JaxProblem, events: Sequence[StateEvent], max_intervals: int
@@ -70,7 +72,10 @@ class Run:
                 self._integrator.interrupt(piece.until(t))
                 self.pieces.append(piece.until(t))
                 self.t, self.z = t, z
-                self._switch(self._fire(t, z, fired.tolist()), fired.tolist())
+                switches = self._fire(t, z, fired.tolist())
+                for k in crossings.settling(t, z, fired):
+                    raise Stopped(f"events[{k}] keeps firing, with rebounds below the tolerance")
+                self._switch(switches, fired.tolist())
                 return True
             self._fire(t, z, fired.tolist())
         return False
@@ -105,7 +110,7 @@ class Run:
     def _check_crowding(self, fired: list[int]) -> None:
         if not fired:
             return
-        crowded = self.t - self._last_switch <= _CROWDED_UNITS * math.ulp(self.t)
+        crowded = self.t - self._last_switch <= CROWDED_UNITS * math.ulp(self.t)
         self._last_switch, self._crowded = self.t, self._crowded + 1 if crowded else 0
         if self._crowded > _MOST_CROWDED + len(self._events):
             raise Stopped(f"events[{fired[0]}] keeps firing, and no time passes")

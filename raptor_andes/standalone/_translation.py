@@ -117,7 +117,8 @@ _ON_BOOLEANS: dict[str, Callable[..., Node]] = {
 
 
 def _each(function: Callable[..., Any], *arrays: np.ndarray) -> np.ndarray:
-    return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), dtype=object)
+    with np.errstate(all="ignore"):  # a constant may well be NaN
+        return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), dtype=object)
 
 
 class Translator:
@@ -157,7 +158,8 @@ class Translator:
         match name:
             case "slice":
                 strides = options["strides"] or [1] * first.ndim
-                return first[(*map(slice, options["start_indices"], options["limit_indices"], strides), ...)]
+                index: Any = (*map(slice, options["start_indices"], options["limit_indices"], strides), ...)
+                return first[index]
             case "squeeze":
                 return first.squeeze(options["dimensions"])
             case "reshape":
@@ -244,7 +246,7 @@ class Translator:
     def _sum(self, array: np.ndarray, axes: Sequence[int]) -> np.ndarray:
         """In pairs, which keeps the expression shallow."""
 
-        def pairwise(terms: Sequence[Node]) -> Node:
+        def pairwise(terms: np.ndarray) -> Node:
             if len(terms) <= 4:
                 return functools.reduce(Node.__add__, terms, self._graph.zero)
             return pairwise(terms[: len(terms) // 2]) + pairwise(terms[len(terms) // 2 :])

@@ -1,1 +1,1 @@
-"""The parts of the method as the RAPTOR paper prints them. They work on the reduced ODE, with dense matrices."""
+"""The parts of the method as the RAPTOR paper prints them. They work on the reduced ODE."""

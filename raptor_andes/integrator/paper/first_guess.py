@@ -20,7 +20,7 @@ class TwoSlopes:
     def __init__(self, context: Context, reduced: Reduced) -> None:
         self._context, self._reduced = context, reduced
         self._latest: Trial | None = None
-        self._accepted: Floats | None = None
+        self._accepted: np.ndarray | None = None
 
     def guess(self, start: Start, length: float, basis: Basis) -> Trial:
         reduced = self._reduced

@@ -69,7 +69,7 @@ class Reduced:
         return Linear((f[:, x].toarray() - f[:, y] @ g_y.solve(g[:, x].toarray())) / self.mass, g_y)
 
     def rates(self, start: Start, times: Floats, points: Floats) -> Floats:
-        """F, with shape (states, times). Solves the algebraic rows of `points` in place, from their values."""
+        """F, with shape (states, times). The algebraic rows of `points` are solved in place."""
         context, count, y = self._context, len(times), self.algebraic
         lanes = np.minimum(np.arange(-(-count // LANES) * LANES), count - 1)
         batch, forces = aligned_zeros(2, len(points), len(lanes))
