@@ -53,7 +53,7 @@ def test_bases_and_more_points_than_functions(basis, points):
 def test_the_shape_range_follows_the_reduced_jacobian():
     """x' = -y and y = 8 x have ρ = 8, although df/dx is zero."""
     method, start = parts_for(problems.Smooth(lambda t, z: [-z[1], z[1] - 8 * z[0]], [1, 0]), [1, 8])
-    assert method.shapes.choose(start, 0.5) is bases.gaussians(6, 3, 0)  # (8 * 0.5)² / 2 = 2³
+    assert method.shapes.choose(start, 0.5) is bases.gaussians(6, 3, 0, 0)  # (8 * 0.5)² / 2 = 2³
 
 
 def test_the_first_guess_solves_the_printed_system_and_continues():

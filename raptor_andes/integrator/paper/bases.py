@@ -9,11 +9,12 @@ from raptor_andes.integrator.basis import Basis
 from raptor_andes.integrator.function_space import gaussian_table, polynomial_table, radau_nodes
 from raptor_andes.integrator.method import Start
 from raptor_andes.integrator.paper.reduced import Reduced
-from raptor_andes.integrator.settings import Settings
+from raptor_andes.integrator.settings import Settings, Unsuitable
 from raptor_andes.simd.arrays import Floats
 
 # Exponents of two. Flatter Gaussians are polynomials to rounding, and narrower ones follow nothing.
 _FLATTEST, _NARROWEST = -20, 7
+_MOST_DRAWS = 12  # the paper takes the first; the tuned solver may need another, or a smaller range
 
 
 class RawBasis(Basis):
@@ -44,9 +45,9 @@ def polynomials(family: str, functions: int) -> RawBasis:
 
 
 @functools.cache
-def gaussians(functions: int, exponent: int, seed: int) -> RawBasis:
-    """The first draw of α ~ U(0, 2^exponent), stable or not."""
-    shapes = np.random.default_rng(seed).uniform(0, 2.0**exponent, functions)
+def gaussians(functions: int, exponent: int, seed: int, draw: int) -> RawBasis:
+    """That draw of α ~ U(0, 2^exponent) from the seeded stream, stable or not."""
+    shapes = np.random.default_rng(seed).uniform(0, 2.0**exponent, (draw + 1, functions))[draw]
     nodes, centres = radau_nodes(functions)[:, None], (np.arange(functions) + 0.5) / functions
     return RawBasis(gaussian_table(shapes), nodes * np.exp(-shapes * (nodes - centres) ** 2))
 
@@ -64,7 +65,8 @@ class SpectralRadius:
             self._start = start
         wanted = 2 * np.log2(max(self._radius * length, 1e-100)) - 1
         for exponent in range(round(min(max(wanted, _FLATTEST), _NARROWEST)), _FLATTEST - 1, -1):
-            basis = gaussians(self._settings.functions, exponent, self._settings.seed)
-            if basis.suits_chord or not self._for_chord:
-                break
-        return basis
+            for draw in range(_MOST_DRAWS):
+                basis = gaussians(self._settings.functions, exponent, self._settings.seed, draw)
+                if basis.suits_chord or not self._for_chord:
+                    return basis
+        raise Unsuitable("No draw of the paper's shapes suits the tuned solver. Try another seed.")

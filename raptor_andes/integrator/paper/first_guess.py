@@ -50,7 +50,8 @@ class TwoSlopes:
 
     def _previous_coefficients(self, start: Start, basis: Basis) -> Floats:
         latest, x = self._latest, self._reduced.states
-        if start.previous is None:
+        # w_prev does not shrink with the interval, so after a failed solve it would spoil every retry.
+        if start.previous is None or (latest is not None and latest.failure):
             self._accepted = None
         elif latest is not None and latest.increments is start.previous.increments:
             nodal = latest.increments[x, : latest.basis.functions]
