@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import io
 import math
 import sys
 from collections.abc import Callable, Sequence
@@ -62,6 +63,10 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str
 def _guarded(run: Command, arguments: argparse.Namespace) -> int:
     from raptor_andes.adapter.errors import Refused
 
+    if isinstance(
+        sys.stdout, io.TextIOWrapper
+    ):  # a name that the terminal cannot show must not cost the table
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return run(arguments)
     except (Refused, OSError) as error:

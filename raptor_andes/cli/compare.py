@@ -78,6 +78,7 @@ def _report(result: Any) -> None:
         if gap is not None:
             print(
                 f"Largest disagreement{title}: <{gap.variable}> at t={gap.time_s:.5g} s.\n"
-                f"  raptor {gap.raptor:.6g}, {other} {gap.other:.6g}, reference {number(gap.reference, '.6g')}"
+                f"  raptor {gap.raptor:.6g}, {other} {gap.other:.6g}, "
+                f"reference {number(gap.reference, '.6g')}"
             )
     print("\n".join(result.problems) or f"RAPTOR and {other} reach the same solution.")

@@ -3,6 +3,7 @@
 import difflib
 import logging
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -44,6 +45,7 @@ _KINDS = {
 _TIMES, _IMPEDANCES = ("start", "clear", "duration"), ("reactance", "resistance")
 _FOR_FAULTS = ("clear", "duration", *_IMPEDANCES, "open_line")
 _UNIT = re.compile(r"(?:[(\[](.*)[)\]]|[ _/](s|ms|pu))$")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _NOTHING = ("", "-", "–", "—", "n/a", "na", "none", "nan", "null")
 _MOST_SHOWN = 20
 
@@ -140,9 +142,13 @@ class _Row:
 
     def contingency(self, finders: Mapping[str, Finder], defaults: Defaults) -> Contingency:
         cells = self._cells
-        kind = _KINDS.get(_letters(cells.get("kind", "")))
+        if "kind" not in cells:
+            raise Refused(
+                "It has no kind. Only contingencies may stand below the header: no units or totals."
+            )
+        kind = _KINDS.get(_letters(cells["kind"]))
         if kind is None:
-            raise Refused(f"The kind is {cells.get('kind', '')!r}, but must be one of: {', '.join(finders)}.")
+            raise Refused(f"The kind is {cells['kind']!r}, but must be one of: {', '.join(finders)}.")
         device = finders[kind](cells.get("device", ""))
         name, start = cells.get("name", default_name(kind, device)), self._number("start", defaults.start)
         if kind != BUS_FAULT:
@@ -169,9 +175,14 @@ class _Row:
     def _number(self, column: str, default: float) -> float:
         if column not in self._cells:
             return default
-        text = self._cells[column]
-        try:  # no time or impedance here reaches the thousands, so a comma is a decimal one
-            value = float(text.replace(",", ".").replace("−", "-").replace("_", " ").removeprefix("'"))
-        except ValueError:
-            raise Refused(f"The {column!r} cell holds {text!r}, which is not a number.") from None
+        given = self._cells[column]
+        # Seconds and per-unit values stay below the thousands, so their comma is a decimal one.
+        text = unicodedata.normalize("NFKC", given).replace(",", ".").replace("−", "-").removeprefix("'")
+        if not _NUMBER.fullmatch(text):
+            raise Refused(f"The {column!r} cell holds {given!r}, which is not a number.")
+        if self._scales[column] != 1 and re.fullmatch(r"[1-9]\.\d{3}", text):
+            raise Refused(
+                f"The {column!r} cell, {given!r} ms, may or may not be in thousands. Write it plainly."
+            )
+        value = float(text)
         return round(value / self._scales[column], 12) if column in _TIMES else value

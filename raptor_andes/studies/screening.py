@@ -148,6 +148,8 @@ def _run(episodes: Episodes, contingency: Contingency, recovery_level: float) ->
     notes = [outcome.reason, _cut_off(episodes, outcome), OFF_REST if episodes.imbalance else ""]
     if outcome.verdict == STABLE and math.isnan(row["recovery_s"]):
         notes.insert(0, "The voltage does not recover.")
+    if outcome.verdict == STABLE and len(outcome.island.angles) < 2:
+        notes.insert(0, "No two machines are left that could part.")
     note = " ".join(" ".join(notes).split())
     return row | {
         "verdict": outcome.verdict,

@@ -19,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x00\x1a]")
 
 
 def read_table(path: Path, is_header: IsHeader) -> list[Row]:
@@ -56,10 +56,10 @@ def _text(cell: Any) -> str:
 
 def _decode(name: str, content: bytes) -> str:
     encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in content.rstrip(b"\0"):  # UTF-16 without its mark
+    if encoding == "utf-8" and content.rstrip(b"\0").count(0) > len(content) / 4:  # UTF-16 without its mark
         encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
     try:
-        return content.decode(encoding).lstrip("\ufeff").rstrip("\0")
+        return content.decode(encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise Refused(

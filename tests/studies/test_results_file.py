@@ -1,0 +1,89 @@
+import csv
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import raptor_andes
+
+DATA = Path(__file__).parent / "data"
+NAMES = ["=1+1", "'quoted", "-5 % load", 'Süd, "a"']
+LIST = pd.DataFrame({"name": NAMES, "kind": "fault", "device": 1, "duration": [0.05, 0.1, 0.15, 0.4]})
+
+
+def run(out, case=DATA / "smib.json", **changes):
+    return raptor_andes.screen(case, **{"contingencies": LIST, "tf": 2, "workers": 1} | changes, out=out)
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    out = tmp_path_factory.mktemp("finished") / "out.csv"
+    return run(out), out.read_bytes()
+
+
+def test_names_stay_text_in_a_spreadsheet(finished):
+    rows = list(csv.DictReader(finished[1].decode("utf-8-sig").splitlines()))
+    assert [row["name"] for row in rows] == ["'=1+1", "''quoted", "'-5 % load", NAMES[3]]
+
+
+def test_a_finished_file_is_read_back_exactly(finished, tmp_path):
+    (out := tmp_path / "out.csv").write_bytes(finished[1])
+    pd.testing.assert_frame_equal(run(out), finished[0], check_exact=True)
+    assert out.read_bytes() == finished[1]
+
+
+@pytest.mark.parametrize("kept", [2, 40, -3, -300])
+def test_a_file_that_was_cut_short_is_finished(finished, tmp_path, kept):
+    (out := tmp_path / "out.csv").write_bytes(finished[1][:kept])
+    table = run(out)
+    pd.testing.assert_frame_equal(
+        *(t.drop(columns="run_time_s") for t in (table, finished[0])), check_exact=True
+    )
+    assert out.read_bytes().startswith(finished[1][: finished[1].rfind(b"\n", 0, kept) + 1])
+    assert len(pd.read_csv(out).dropna(subset="format")) == len(pd.read_csv(out)) == len(NAMES)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"tf": 3}, "settings 'tf=2.0 "),
+        ({"config_option": "TDS.reltol=1e-5"}, "TDS.reltol=1e-5"),
+        ({"reactance": 0.01}, "reactance_pu=0.0001, and now it is 0.01"),
+    ],
+)
+def test_other_settings_are_not_mixed_in(finished, tmp_path, changes, message):
+    (out := tmp_path / "out.csv").write_bytes(finished[1][:-3])
+    with pytest.raises(ValueError, match=message):
+        run(out, **changes)
+    assert out.read_bytes() == finished[1][:-3]
+
+
+def test_another_case_is_not_mixed_in(finished, tmp_path, smib):
+    (out := tmp_path / "out.csv").write_bytes(finished[1])
+    with pytest.raises(ValueError, match="another case"):
+        run(out, smib(Shunt=[{"bus": 1, "b": 0.1}]))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda content: b"name,kind,device", "not a results file"),
+        (lambda content: content.replace(b",", b";"), "not a results file"),
+        (lambda content: content.replace(b",1\r\n", b",2\r\n"), "later release"),
+        (lambda content: content.replace(b",1.05,", b",soon,"), "damaged in row 2"),
+    ],
+)
+def test_a_foreign_file_is_left_alone(finished, tmp_path, spoil, message):
+    (out := tmp_path / "out.csv").write_bytes(content := spoil(finished[1]))
+    with pytest.raises(ValueError, match=message):
+        run(out)
+    assert out.read_bytes() == content
+
+
+def test_format_1_opens(tmp_path):
+    """The file was written by release 0.1.0. Never write it anew."""
+    out = Path(shutil.copy(DATA / "results_format_1.csv", tmp_path))
+    table = run(out).set_index("name")
+    assert out.read_bytes() == (DATA / "results_format_1.csv").read_bytes()
+    assert table.verdict[NAMES].tolist() == ["stable", "stable", "stable", "unstable"]
