@@ -37,12 +37,13 @@ def test_a_reference_by_trapezoid_confirms_raptor(smib):
 
 
 def test_a_false_root_is_called_a_different_solution(kundur, tmp_path, capsys):
-    """Trapezoid leaves the bus at 0 pu after this fault, and reports success."""
+    """Trapezoid leaves a bus at 0 pu after this fault, and so loses synchronism."""
     fault = tmp_path / "fault.json"
     fault.write_text(json.dumps({"Fault": [{"bus": 6, "tf": 0.1, "tc": 0.2}]}))
-    assert main(["compare", kundur, "-a", str(fault), "--tf=0.5"]) == 1
+    assert main(["compare", kundur, "-a", str(fault), "--tf=1"]) == 1
     printed = capsys.readouterr().out
     assert "RAPTOR and trapezoid reach different solutions: from t=0.2001 s, <v Bus" in printed
+    assert "The verdicts differ: completed by RAPTOR, unstable by trapezoid" in printed
     assert "trapezoid leaves the reference" in printed and "RAPTOR leaves" not in printed
 
 
@@ -55,19 +56,6 @@ def test_a_failed_method_is_named_and_still_drawn(smib, tmp_path, capsys):
     assert (result["raptor"]["status"], result["other"]["status"]) == ("completed", "failed")
     assert result["problems"][0].startswith("The run of trapezoid failed")
     assert imread(picture).std() > 0.05
-
-
-def test_differing_verdicts_are_stated(smib):
-    """Backward Euler damps away a loss of synchronism."""
-    machine = {"idx": 1, "bus": 1, "gen": "G", "M": 8, "xd1": 0.3}
-    grid = {"idx": 2, "bus": 2, "gen": "grid", "M": 1e6, "xd1": 0.1}
-    too_long = raptor_andes.cct(
-        smib(GENCLS=[machine, grid]), 1, start=0.1, reactance=1e-2, tf=1.5
-    ).unstable_s[0]
-    case = smib(Fault=[{"bus": 1, "tf": 0.1, "tc": 0.1 + too_long, "xf": 1e-2}], GENCLS=[machine, grid])
-    result = raptor_andes.compare(case, tf=1.5, against="backeuler")
-    assert (result.raptor.status, result.other.status) == ("unstable", "completed")
-    assert any(problem.startswith("The verdicts differ") for problem in result.problems)
 
 
 @pytest.mark.parametrize(
