@@ -13,13 +13,15 @@ import os
 import platform
 import sys
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 import psutil
+
+_SLOW_SECONDS = 0.15
 
 Setting = Mapping[str, Any]  # JSON values, such as {"rtol": 1e-6}
 Score = Callable[[Any], Mapping[str, float]]  # from `Run.output` to errors by name
@@ -39,13 +41,15 @@ class Contender:
     """A solver and its settings, from the cheapest to the dearest.
 
     `prepare(setting)` is called before every run, off the clock, and returns the call that is timed. That
-    call must not return before its work is done. `compile()` is called once, and timed apart.
+    call must not return before its work is done. `compile()` is called once, and timed apart. `series` tells
+    apart the settings that make up separate sweeps, each from the cheapest to the dearest.
     """
 
     name: str
     settings: Sequence[Setting]
     prepare: Callable[[Setting], Callable[[], Run]]
     compile: Callable[[], object] | None = None
+    series: Callable[[Setting], Hashable] = lambda setting: None
 
 
 @dataclass(frozen=True)
@@ -113,17 +117,29 @@ def _repeat(contender: Contender, point: Point) -> Point:
     return replace(point, seconds=min(point.seconds, seconds), runs=point.runs + 1)
 
 
-def _sweep(contender: Contender, score: Score, give_up_seconds: float) -> Iterable[Point]:
-    too_slow = False
+def _sweep(
+    contender: Contender, score: Score, give_up_seconds: float, is_enough: Callable[[Point], bool]
+) -> Iterable[Point]:
+    too_slow, finished = set(), set()
     for setting in contender.settings:
-        if too_slow:
+        series = contender.series(setting)
+        if series in finished:
+            continue
+        if series in too_slow:
             yield Point(
                 contender.name, dict(setting), failure=f"skipped after a run of over {give_up_seconds:g} s"
             )
             continue
         point = _measure(contender, setting, score)
-        too_slow = point.seconds > give_up_seconds
+        if point.seconds > give_up_seconds:
+            too_slow.add(series)
         yield point
+        if is_enough(point):
+            finished.add(series)
+
+
+def _can_win(point: Point, race: Race) -> bool:
+    return point.qualifies(race.limits) and point.seconds <= 1.5 * race.best(point.contender).seconds
 
 
 def run_race(
@@ -135,11 +151,14 @@ def run_race(
     repeats: int = 5,
     repeat_seconds: float = 10.0,
     give_up_seconds: float = 60.0,
+    frugal: bool = False,
 ) -> Race:
     """Measure every setting of every contender. Progress goes to standard error.
 
     A point is run `repeats` times, or as often as fits in `repeat_seconds`. A sweep ends after a run of
-    over `give_up_seconds`, and its remaining settings are recorded as skipped.
+    over `give_up_seconds`, and its remaining settings are recorded as skipped. A `frugal` race also ends a
+    sweep that is within the limits, once it is slow or a hundred times inside them, and repeats only the
+    points that could be their contender's best.
     """
     by_name = {contender.name: contender for contender in contenders}
     if len(by_name) != len(contenders):
@@ -147,12 +166,17 @@ def run_race(
     if not (limits and contenders and repeats >= 1 and all(contender.settings for contender in contenders)):
         raise ValueError("A race needs a limit, contenders that each have a setting, and repeats >= 1")
     points, compile_seconds = [], dict.fromkeys(by_name)
+
+    def is_enough(point: Point) -> bool:
+        share = 1 if point.seconds > _SLOW_SECONDS else 0.01
+        return frugal and point.qualifies({name: share * limit for name, limit in limits.items()})
+
     for contender in contenders:
         if contender.compile is not None:
             start = time.perf_counter()
             contender.compile()
             compile_seconds[contender.name] = time.perf_counter() - start
-        for point in _sweep(contender, score, give_up_seconds):
+        for point in _sweep(contender, score, give_up_seconds, is_enough):
             if point.failure is None and not limits.keys() <= point.errors.keys():
                 raise ValueError(
                     f"The limits are on {list(limits)}, but the score gives {list(point.errors)}"
@@ -162,9 +186,10 @@ def run_race(
             points.append(point)
     # Repeats go round all the contenders, so that a busy spell of the machine does not fall on one alone.
     for count in range(2, repeats + 1):
+        so_far = Race(name, limits, tuple(points), compile_seconds)
         points = [
             _repeat(by_name[p.contender], p)
-            if p.failure is None and count * p.seconds <= repeat_seconds
+            if p.failure is None and count * p.seconds <= repeat_seconds and (not frugal or _can_win(p, so_far))
             else p
             for p in points
         ]
@@ -237,6 +262,15 @@ def markdown_table(race: Race) -> str:
     return "\n".join(lines)
 
 
+def _front(points: Sequence[Point], metric: str) -> list[Point]:
+    """The points that no other beats in both error and time."""
+    front: list[Point] = []
+    for point in sorted(points, key=lambda p: p.errors[metric]):
+        if not front or point.seconds < front[-1].seconds:
+            front.append(point)
+    return front
+
+
 def plot(races: Sequence[Race], path: Path) -> None:
     """One work-precision panel for each race. A contender keeps its colour and marker in all of them."""
     from matplotlib.figure import Figure
@@ -251,7 +285,7 @@ def plot(races: Sequence[Race], path: Path) -> None:
         metric, limit = next(iter(race.limits.items()))
         for name in race.compile_seconds:
             k = names.index(name)
-            points = [p for p in race.points if p.contender == name and p.failure is None]
+            points = _front([p for p in race.points if p.contender == name and p.failure is None], metric)
             errors, seconds = [p.errors[metric] for p in points], [p.seconds for p in points]
             style = {
                 "color": f"C{k % 10}",
@@ -283,6 +317,13 @@ def write_report(races: Sequence[Race], directory: Path, stem: str) -> str:
     (directory / f"{stem}.md").write_text(text, encoding="utf-8")
     plot(races, directory / f"{stem}.png")
     return text
+
+
+def read_report(path: Path) -> tuple[list[Race], str]:
+    """The races of a JSON file from `write_report`, and the hardware."""
+    record = json.loads(path.read_text())
+    races = [Race(**race | {"points": tuple(Point(**p) for p in race["points"])}) for race in record["races"]]
+    return races, record["hardware"]
 
 
 def _plain(value: Any) -> Any:

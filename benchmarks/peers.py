@@ -1,10 +1,11 @@
-"""SciPy's and Diffrax's solvers, and the paper's baselines, as contenders on the standalone models.
+"""RAPTOR, SciPy's and Diffrax's solvers, and the paper's baselines, as contenders on the standalone models.
 
 A contender solves a list of scenarios one after another, restarting at each event. Its output is a list
 of arrays, states by `t_eval`, and its steps are the accepted steps of all the scenarios together.
 SciPy and Diffrax get the models as ODEs.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,18 +15,25 @@ import numpy as np
 import scipy.integrate
 
 from benchmarks.harness import Contender, Run, Setting
+from raptor_andes.standalone import _jax_problem
 from raptor_andes.standalone._jax import float64, jax, jnp
 from raptor_andes.standalone.models import Scenario
 
 SCIPY_METHODS = ("BDF", "Radau", "LSODA", "DOP853", "RK45")
 DIFFRAX_METHODS = ("Kvaerno3", "Kvaerno4", "Kvaerno5", "Tsit5", "Dopri5", "Dopri8", "ImplicitEuler")
 _TAKE_A_JACOBIAN = ("BDF", "Radau", "LSODA")
-_DIFFRAX_MAX_STEPS = 2_000_000  # between two events; only so that a hopeless run ends
+_DIFFRAX_MAX_STEPS = 500_000  # between two events; only so that a hopeless run ends
 
 
 def tolerances(exponents: Iterable[float], atol_ratio: float = 1.0) -> list[Setting]:
     """Settings with rtol = 10**-exponent and atol = atol_ratio * rtol."""
     return [{"rtol": 10.0**-exponent, "atol": atol_ratio * 10.0**-exponent} for exponent in exponents]
+
+
+def tolerance_series(setting: Setting) -> tuple:
+    """All that tells one sweep of the tolerances from another."""
+    others = sorted((name, value) for name, value in setting.items() if name not in ("rtol", "atol"))
+    return round(math.log10(setting["atol"] / setting["rtol"])), *others
 
 
 def over_scenarios(solve: Callable[[Scenario], Run], scenarios: Sequence[Scenario]) -> Run:
@@ -127,7 +135,7 @@ def scipy_contender(
     def prepare(setting: Setting) -> Callable[[], Run]:
         return partial(_through_events, partial(solve, setting), stretches)
 
-    return Contender(f"SciPy {method}", settings, prepare, compile_functions)
+    return Contender(f"SciPy {method}", settings, prepare, compile_functions, tolerance_series)
 
 
 def diffrax_contender(
@@ -137,6 +145,7 @@ def diffrax_contender(
     import diffrax
 
     rhs, stretches = _split(scenarios, t_eval)
+    longest = max(len(stretch.times) for parts in stretches.values() for stretch in parts)
 
     @jax.jit
     def integrate(setting: Setting, stretch: _Stretch, x: np.ndarray) -> tuple:
@@ -148,7 +157,7 @@ def diffrax_contender(
             None,
             x,
             stretch.params,
-            saveat=diffrax.SaveAt(ts=jnp.append(stretch.times, stretch.end)),
+            saveat=diffrax.SaveAt(ts=stretch.times),
             stepsize_controller=diffrax.PIDController(**setting),
             adjoint=diffrax.ForwardMode(),  # a plain loop, with no checkpoints for gradients
             max_steps=_DIFFRAX_MAX_STEPS,
@@ -162,23 +171,25 @@ def diffrax_contender(
             result,
         )
 
-    def compile_all_shapes() -> None:
-        by_length = {len(stretch.times): stretch for parts in stretches.values() for stretch in parts}
-        by_options = {frozenset(setting): setting for setting in settings}
+    def compile_once() -> None:
+        stretch = stretches[scenarios[0]][0]
+        empty = stretch._replace(end=stretch.start, times=np.full_like(stretch.times, stretch.start))
         with float64():
-            for stretch in by_length.values():
-                empty = stretch._replace(end=stretch.start, times=np.full_like(stretch.times, stretch.start))
-                for setting in by_options.values():
-                    solve(setting, empty, scenarios[0].x0)
+            for setting in {frozenset(setting): setting for setting in settings}.values():
+                solve(setting, empty, scenarios[0].x0)
 
     def solve(setting: Setting, stretch: _Stretch, x: np.ndarray) -> Run:
-        states, steps, succeeded, result = integrate(dict(setting), stretch, x)
-        return Run(np.asarray(states), int(steps), None if succeeded else diffrax.RESULTS[result])
+        # The output times are padded with the end, so that one compilation serves every stretch.
+        count = len(stretch.times)
+        padded = stretch._replace(times=np.append(stretch.times, np.full(longest + 1 - count, stretch.end)))
+        states, steps, succeeded, result = integrate(dict(setting), padded, x)
+        failure = None if succeeded else diffrax.RESULTS[result]
+        return Run(np.asarray(states)[:, : count + 1], int(steps), failure)
 
     def prepare(setting: Setting) -> Callable[[], Run]:
         return partial(_through_events, partial(solve, setting), stretches)
 
-    return Contender(f"Diffrax {method}", settings, prepare, compile_all_shapes)
+    return Contender(f"Diffrax {method}", settings, prepare, compile_once, tolerance_series)
 
 
 def baseline_contender(
@@ -207,12 +218,36 @@ def baseline_contender(
     return Contender(name, [{"step": step} for step in steps], prepare, compile_on_one_step)
 
 
-def peers(scenarios: Sequence[Scenario], t_eval: np.ndarray, settings: Sequence[Setting]) -> list[Contender]:
-    """All of SciPy's and Diffrax's solvers, on one sweep of tolerances."""
-    return [
-        *(scipy_contender(method, scenarios, t_eval, settings) for method in SCIPY_METHODS),
-        *(diffrax_contender(method, scenarios, t_eval, settings) for method in DIFFRAX_METHODS),
-    ]
+def raptor_contender(
+    name: str, scenarios: Sequence[Scenario], t_eval: np.ndarray, settings: Sequence[Setting], **options: Any
+) -> Contender:
+    """`solve_dae`, with `options` at every setting."""
+
+    def solve(scenario: Scenario, **setting: Any) -> Run:
+        result = scenario.solve(t_eval=t_eval, **options, **setting)
+        return Run(result.x, result.intervals, None if result.success else result.message)
+
+    def prepare(setting: Setting) -> Callable[[], Run]:
+        if first_use.pop(tolerance_series(setting), None):  # off the clock: it draws the bases
+            scenarios[0].solve(**options | setting | {"max_intervals": 200})
+        return partial(over_scenarios, partial(solve, **setting), scenarios)
+
+    def compile_model() -> None:
+        _jax_problem._kept.clear()
+        scenarios[0].solve(**options | settings[0] | {"max_intervals": 1})
+
+    first_use = dict.fromkeys(map(tolerance_series, settings), True)
+    return Contender(name, settings, prepare, compile_model, tolerance_series)
+
+
+def as_ode(scenarios: Sequence[Scenario]) -> list[Scenario]:
+    """The scenarios with their algebraic variables eliminated, as SciPy and Diffrax get them."""
+    rhs = scenarios[0].rhs
+
+    def f(t: Any, x: Any, y: Any, p: Any) -> Any:
+        return rhs(t, x, p)
+
+    return [replace(s, f=f, g=None, algebraic=None, y0=np.zeros(0), algebraic_names=()) for s in scenarios]
 
 
 def references(scenarios: Sequence[Scenario], t_eval: np.ndarray) -> list[np.ndarray]:

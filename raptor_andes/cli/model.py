@@ -61,11 +61,11 @@ def _run(arguments: argparse.Namespace) -> int:
         name: getattr(arguments, name) for name in ("rtol", "atol", "functions", "seed", "preset", "basis")
     }
     began = time.perf_counter()
-    result = scenario.solve(t_eval=np.linspace(*scenario.t_span, rows), **options)
+    result = scenario.solve(t_eval=np.linspace(0, scenario.t_span[1], rows), **options)
     title = f"{arguments.name}, {scenario.name}"
     print(
-        f"{title}: {result.intervals} intervals, {result.rejected} rejected, {result.corrections} corrections, "
-        f"in {time.perf_counter() - began:.2f} s with compilation."
+        f"{title}: {result.intervals} intervals, {result.rejected} rejected, "
+        f"{result.corrections} corrections, in {time.perf_counter() - began:.2f} s with compilation."
     )
     if arguments.csv:
         header = ",".join(["t", *scenario.state_names])

@@ -133,7 +133,8 @@ def test_an_unknown_option_warns():
 
 def test_it_needs_neither_jax_nor_andes():
     code = (
-        "import sys; sys.modules['jax'] = sys.modules['andes'] = None; import raptor_andes, scipy.integrate as s;"
+        "import sys; sys.modules['jax'] = sys.modules['andes'] = None;"
+        "import raptor_andes, scipy.integrate as s;"
         "print(s.solve_ivp(lambda t, y: -y, (0, 1), [1], raptor_andes.Raptor).y[0, -1])"
     )
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout

@@ -8,6 +8,7 @@ from raptor_andes.integrator.basis import Basis
 from raptor_andes.integrator.method import Context, Start, Trial
 from raptor_andes.integrator.paper.bases import raw_matrix
 from raptor_andes.integrator.paper.reduced import Reduced, Unsolved
+from raptor_andes.integrator.paper.residual import sampled
 from raptor_andes.simd.arrays import Floats, aligned_zeros
 
 _CONTINUATION = 1e-3  # θ
@@ -41,7 +42,7 @@ class TwoSlopes:
             end_slope = reduced.rates(start, np.array([start.t + length]), predicted)
 
         raw = raw_matrix(basis)
-        phi = basis.slopes(_ENDS).T @ raw / length
+        phi = sampled(basis, _ENDS)[1].T @ raw / length
         # The paper's N × N system, in its 2 × 2 dual form, where θ is not lost to rounding beside 1 / h².
         miss = np.hstack([slope, end_slope]) - previous @ phi.T
         w = previous + np.linalg.lstsq(phi @ phi.T + _CONTINUATION * np.eye(2), miss.T)[0].T @ phi

@@ -10,7 +10,7 @@ from raptor_andes.integrator.function_space import radau_nodes
 from raptor_andes.integrator.method import Context, Trial
 from raptor_andes.integrator.paper.bases import raw_matrix
 from raptor_andes.integrator.paper.reduced import Reduced, Unsolved
-from raptor_andes.integrator.paper.residual import points_at, residuals
+from raptor_andes.integrator.paper.residual import points_at, residuals, sampled
 from raptor_andes.simd.arrays import Floats
 
 _MOST_CORRECTIONS = 20
@@ -65,7 +65,7 @@ class LeastSquares:
         reduced, basis = self._reduced, trial.basis
         jacobian, x = reduced.at(trial.start).matrix, reduced.states
         raw = raw_matrix(basis)
-        values, slopes = basis.values(self._points).T @ raw, basis.slopes(self._points).T @ raw / trial.length
+        values, slopes = sampled(basis, self._points)[0].T @ raw, sampled(basis, self._points)[1].T @ raw / trial.length
         factors, refreshed = self._factor(values, slopes, [jacobian] * len(values)), False
         points, previous = points_at(trial, self._points), math.inf
         while trial.corrections < _MOST_CORRECTIONS:

@@ -1,9 +1,11 @@
 """The residual x_w' - F(t, x_w), and the paper's acceptance test on it."""
 
+import functools
 import math
 
 import numpy as np
 
+from raptor_andes.integrator.basis import Basis
 from raptor_andes.integrator.method import Trial
 from raptor_andes.integrator.paper.reduced import Reduced, Unsolved
 from raptor_andes.integrator.settings import worst_row
@@ -13,15 +15,25 @@ from raptor_andes.simd.arrays import Floats
 _TESTED = np.append((np.arange(9) + 0.45) / 9, 1.0)
 
 
+def sampled(basis: Basis, s: Floats) -> tuple[Floats, Floats]:
+    """The cardinal functions and their slopes. The same few sets of points come up on every interval."""
+    return _sampled(basis, s.tobytes())
+
+
+@functools.lru_cache(maxsize=512)
+def _sampled(basis: Basis, s: bytes) -> tuple[Floats, Floats]:
+    return basis.values(np.frombuffer(s)), basis.slopes(np.frombuffer(s))
+
+
 def points_at(trial: Trial, s: Floats) -> Floats:
     """Shape (n, len(s))."""
-    return trial.origin[:, None] + trial.increments[:, : trial.basis.functions] @ trial.basis.values(s)
+    return trial.origin[:, None] + trial.increments[:, : trial.basis.functions] @ sampled(trial.basis, s)[0]
 
 
 def residuals(reduced: Reduced, trial: Trial, s: Floats, points: Floats) -> Floats:
     """Shape (states, len(s)). The algebraic rows of `points` are solved in place."""
     reduced.at(trial.start)
-    slopes = trial.increments[reduced.states, : trial.basis.functions] @ trial.basis.slopes(s) / trial.length
+    slopes = trial.increments[reduced.states, : trial.basis.functions] @ sampled(trial.basis, s)[1] / trial.length
     residual = slopes - reduced.rates(trial.start, trial.start.t + trial.length * s, points)
     if residual.size:
         reduced.culprit = int(reduced.states[worst_row(residual)])
