@@ -189,7 +189,9 @@ def run_race(
         so_far = Race(name, limits, tuple(points), compile_seconds)
         points = [
             _repeat(by_name[p.contender], p)
-            if p.failure is None and count * p.seconds <= repeat_seconds and (not frugal or _can_win(p, so_far))
+            if p.failure is None
+            and count * p.seconds <= repeat_seconds
+            and (not frugal or _can_win(p, so_far))
             else p
             for p in points
         ]

@@ -63,7 +63,7 @@ _INVERTER = {"output_points": 2001, "error": "current error", "limit": 1e-4, "co
 PROBLEMS = {
     "line": Problem(
         title="Line, first start", scenarios=lambda: msection.scenarios()[:1], output_points=2000,
-        functions=(14, 18, 22), loosest=5, costly=True, paper_atols=(10, 3, 1), paper_bases=("gaussian", "chebyshev"),
+        functions=(14, 18, 20, 22), loosest=5, costly=True, paper_atols=(10, 3, 1), paper_bases=("gaussian", "chebyshev"),
     ),
     "line-short": Problem(
         title="Line, 2 ms, input 0.5", scenarios=_short_line, output_points=201, functions=(8, 14, 22),
@@ -110,12 +110,14 @@ def _sweeps(loosest: float, stride: float, atol_ratios: Sequence[float] = (1,)) 
 
 def contenders(problem: Problem, scenarios: Sequence[Scenario], t_eval: np.ndarray) -> list[Contender]:
     ratios = (1,) if len(scenarios) > 1 and problem.costly else (1, 1e-3, 1e3)
-    ours = [s | {"functions": count} for count in problem.functions for s in _sweeps(2.5, 0.5)]
+    ours = [s | {"functions": count} for count in problem.functions for s in _sweeps(2, 0.5)]
     entries = [peers.raptor_contender("RAPTOR", scenarios, t_eval, ours)]
     if scenarios[0].g is not None:
         entries.append(peers.raptor_contender("RAPTOR, as an ODE", peers.as_ode(scenarios), t_eval, ours))
     if problem.paper_atols:
-        entries.append(peers.raptor_contender("RAPTOR, polynomial", scenarios, t_eval, ours, basis="legendre"))
+        entries.append(
+            peers.raptor_contender("RAPTOR, polynomial", scenarios, t_eval, ours, basis="legendre")
+        )
         # The paper's norm of x is swamped by an angle that grows, so its tolerance is absolute here.
         printed = [{"rtol": 1e-4 * atol, "atol": float(atol), "functions": 8} for atol in problem.paper_atols]
         entries += [
@@ -161,9 +163,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", nargs="*", choices=PROBLEMS, default=list(PROBLEMS))
     parser.add_argument(
-        "--only", nargs="+", default=(), metavar="WORD", help="only print, for solvers with a WORD in their name"
+        "--only",
+        nargs="+",
+        default=(),
+        metavar="WORD",
+        help="only print, for solvers with a WORD in their name",
     )
-    parser.add_argument("--out", type=Path, default=_ROOT / "benchmarks/results", help="folder for every point")
+    parser.add_argument(
+        "--out", type=Path, default=_ROOT / "benchmarks/results", help="folder for every point"
+    )
     arguments = parser.parse_args()
     os.environ["XLA_FLAGS"] = f"{_WHOLE_LOOPS} {os.environ.get('XLA_FLAGS', '')}"
     for name in arguments.problems:

@@ -46,27 +46,19 @@ def _evaluate(
     start: float, length: float, origin: Floats, increments: Floats, table: Floats,
     times: Floats, chosen: np.ndarray, out: Floats,
 ) -> None:  # fmt: skip
-    """`Piece.__call__` without NumPy's overhead. The inner loops run over the times, and so vectorise."""
+    """`Piece.__call__`, without NumPy's overhead on the few times that one piece holds."""
     (terms, functions), count = table.shape, len(chosen)
-    series, weights, row = np.ones((terms, count)), np.zeros((functions, count)), np.empty(count)
+    series = np.ones((terms, count))
     for j in range(count):
         series[1, j] = 2 * (times[chosen[j]] - start) / length - 1
     for k in range(2, terms):
         for j in range(count):
             series[k, j] = 2 * series[1, j] * series[k - 1, j] - series[k - 2, j]
-    for k in range(terms):
-        for m in range(functions):
-            entry = table[k, m]
-            for j in range(count):
-                weights[m, j] += entry * series[k, j]
-    for i in range(len(origin)):
-        row[:] = 0.0
-        for m in range(functions):
-            entry = increments[i, m]
-            for j in range(count):
-                row[j] += entry * weights[m, j]
-        for j in range(count):
-            out[i, chosen[j]] = origin[i] + (row[j] if times[chosen[j]] > start else 0.0)
+    moved = np.ascontiguousarray(increments[:, :functions]) @ (table.T @ series)
+    for j in range(count):
+        inside = times[chosen[j]] > start
+        for i in range(len(origin)):
+            out[i, chosen[j]] = origin[i] + moved[i, j] * inside
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -65,7 +65,10 @@ class LeastSquares:
         reduced, basis = self._reduced, trial.basis
         jacobian, x = reduced.at(trial.start).matrix, reduced.states
         raw = raw_matrix(basis)
-        values, slopes = sampled(basis, self._points)[0].T @ raw, sampled(basis, self._points)[1].T @ raw / trial.length
+        values, slopes = (
+            sampled(basis, self._points)[0].T @ raw,
+            sampled(basis, self._points)[1].T @ raw / trial.length,
+        )
         factors, refreshed = self._factor(values, slopes, [jacobian] * len(values)), False
         points, previous = points_at(trial, self._points), math.inf
         while trial.corrections < _MOST_CORRECTIONS:

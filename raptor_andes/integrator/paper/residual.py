@@ -33,7 +33,9 @@ def points_at(trial: Trial, s: Floats) -> Floats:
 def residuals(reduced: Reduced, trial: Trial, s: Floats, points: Floats) -> Floats:
     """Shape (states, len(s)). The algebraic rows of `points` are solved in place."""
     reduced.at(trial.start)
-    slopes = trial.increments[reduced.states, : trial.basis.functions] @ sampled(trial.basis, s)[1] / trial.length
+    slopes = (
+        trial.increments[reduced.states, : trial.basis.functions] @ sampled(trial.basis, s)[1] / trial.length
+    )
     residual = slopes - reduced.rates(trial.start, trial.start.t + trial.length * s, points)
     if residual.size:
         reduced.culprit = int(reduced.states[worst_row(residual)])
