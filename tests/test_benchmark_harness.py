@@ -44,6 +44,15 @@ def race_of(*contenders, **options):
     return run_race("Test", contenders, lambda error: {"error": error}, {"error": 1e-6}, repeats=2, **options)
 
 
+def test_a_frugal_race_ends_each_series_on_its_own():
+    settings = [{"order": order, "step": 10.0**-k} for order in (1, 3) for k in range(1, 9)]
+    solver = Contender(
+        "A", settings, lambda s: lambda: Run(s["step"] ** s["order"], 1), series=lambda s: s["order"]
+    )
+    race = run_race("Race", [solver], lambda error: {"error": error}, {"error": 2e-3}, repeats=1, frugal=True)
+    assert [point.setting["order"] for point in race.points] == [1] * 5 + [3] * 2
+
+
 def test_the_fastest_qualifying_settings_are_compared(entrant):
     ours = entrant("ours", (1e-3, [0.5, 0.5]), (1e-7, [3, 2]), (1e-9, [1, 4]))
     race = race_of(ours, entrant("theirs", (1e-6, [5, 4])), entrant("rough", (1e-5, [1, 1])))

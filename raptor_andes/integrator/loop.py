@@ -125,7 +125,7 @@ class Integrator:
     def _propose(self, start: Start, stop: float) -> float:
         length = self._length or math.inf
         if self._jumped:
-            length = min(length, self._method.controller.first(start, math.inf))
+            length = min(length, self._method.controller.first(start, self.settings.longest_first))
             self._jumped = False
         if self._stalls > 2:  # the guards disagree within the trajectory's error, which shrinks with it
             length /= 2 * _STRETCH * 5

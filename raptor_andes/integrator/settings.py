@@ -25,6 +25,7 @@ class Settings:
     longest: float = math.inf
     shortest: float = 0.0  # never below a few roundoff units of the time
     first: float | None = None
+    longest_first: float = math.inf  # bounds the estimate that stands in for `first`
     instant: float = 1e-12  # the length of the vanishing step that restarts a run
     # Over less time than this, an algebraic error counts by its integral: a square root that reaches
     # zero has no finite order.

@@ -1,5 +1,6 @@
 """A DAE written in JAX, as a `Problem`. Its time is `sign * t`, which always increases."""
 
+import math
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from raptor_andes.tape.graph import Untraceable
 
 EVALUATORS = ("auto", "tape", "xla")
 _MOST_KEPT = 32
+_MOST_DENSE = 5000  # variables; their factors take gigabytes
 # By signature: the functions, which keeps their ids their own; their fingerprint; and what was compiled.
 _kept: OrderedDict[tuple, tuple[tuple, list, Compiled]] = OrderedDict()
 
@@ -60,6 +62,10 @@ class JaxProblem(TimedProblem):
     def jacobian(self, t: float, z: Floats) -> Floats:
         out = np.empty(len(self.pattern.rows))
         self._evaluator.at_point(JACOBIAN, t, z, out)
+        if not math.isfinite(
+            out.dot(out)
+        ):  # as for a norm at zero; any finite slope serves a chord iteration
+            out[~np.isfinite(out)] = 0.0
         return out
 
     def guards_at(self, times: Floats, points: Floats) -> Floats:
@@ -112,6 +118,12 @@ def _compile(jaxpr: Any, evaluator: str) -> Compiled:
                 raise ValueError(
                     f"The model cannot run on the tape: {reason}. Use evaluator='xla'."
                 ) from None
+    (n,) = jaxpr.in_avals[1].shape
+    if n > _MOST_DENSE:
+        raise ValueError(
+            f"Off the tape the Jacobian is dense, which allows {_MOST_DENSE} variables, not {n}. For a large "
+            "ODE, use solve_ivp(..., method=raptor_andes.Raptor) with a sparse `jac`."
+        )
     return OnXla(jaxpr)
 
 

@@ -18,6 +18,8 @@ MOST_FUNCTIONS = 22
 _LEAST_ATOL = 1e-100  # stands in for zero, so that a variable at zero has a finite weight
 # So short that a restart moves no state, whatever the problem's unit of time.
 _INSTANT = 1e-40
+# Of the span. From rest, one interval would otherwise cover it all, and step over a disturbance.
+_FIRST_SHARE = 1e-3
 _DENSE_SHARE = 0.2  # a Jacobian this full fills in completely
 
 
@@ -44,6 +46,7 @@ def build_integrator(
         seed=int(seed),
         longest=float(max_step),
         first=None if first_step is None else float(first_step),
+        longest_first=_FIRST_SHARE * span or math.inf,
         instant=_INSTANT,
     )
     dense = n >= SMALLEST_WORTHWHILE and len(problem.pattern.rows) > _DENSE_SHARE * n * n

@@ -25,7 +25,7 @@ def test_plot_of_a_named_scenario(tmp_path, capsys):
     plot = tmp_path / "out.svg"
     assert main(["model", "rms-inverter", "--scenario", "scr-1.2", "--tf", "0.2", "--plot", str(plot)]) == 0
     intervals = capsys.readouterr().out.split()[2]
-    assert f"rms-inverter, scr-1.2: dots mark the ends of {intervals} intervals" in plot.read_text()
+    assert f"rms-inverter, scr-1.2: ticks mark the ends of {intervals} intervals" in plot.read_text()
 
 
 @pytest.mark.parametrize(

@@ -133,6 +133,16 @@ def test_a_large_dense_model_runs_through_xla():
     assert_allclose(result.x[:, -1], expm(matrix).sum(axis=1), atol=1e-6)
 
 
+def test_a_run_from_rest_does_not_step_over_a_disturbance():
+    result = solve_dae(lambda t, x, y: jnp.exp(-(((t - 3) / 0.1) ** 2)), None, (0, 20), [0.0])
+    assert_allclose(result.x[0, -1], 0.1 * np.sqrt(np.pi), rtol=1e-6)
+
+
+def test_a_start_at_which_the_derivative_is_undefined():
+    result = solve_dae(lambda t, x, y: 1 - x * jnp.linalg.norm(x), None, (0, 1), [0.0], evaluator="xla")
+    assert_allclose(result.x[0], np.tanh(result.t), rtol=1e-6)
+
+
 def test_y_is_found_where_newton_alone_diverges():
     result = solve_dae(lambda t, x, y: -y, lambda t, x, y: jnp.arctan(y - x), (0, 1), [1.0], [9.0])
     assert_allclose(result.y[0], np.exp(-result.t), rtol=1e-6)
@@ -151,7 +161,7 @@ def test_options_bound_the_intervals_and_the_seed_fixes_the_result():
         (lambda t, x, y: x**2, None, {}, 1.0, r"f[0]"),
         (lambda t, x, y: jnp.sqrt(1 - t), None, {}, 1.0, "NaN"),
         (lambda t, x, y: -1.0, lambda t, x, y: y**2 - x, {}, 1.0, "[0]"),
-        (decay, None, {"max_intervals": 5, "max_step": 0.2}, 1.0, "max_intervals=5"),
+        (decay, None, {"max_intervals": 5, "max_step": 0.2, "first_step": 0.2}, 1.0, "max_intervals=5"),
     ],
 )
 def test_a_failed_run_returns_what_it_has(rates, constraint, options, reached, cause):
@@ -177,6 +187,7 @@ def test_a_failed_run_returns_what_it_has(rates, constraint, options, reached, c
         ({"g": lambda t, x, y: x - 1}, ValueError, "index 1"),
         ({"g": lambda t, x, y: x - 2}, ValueError, "index 1"),
         ({"f": decay, "g": lambda t, x, y: x - 1}, ValueError, "index 1"),
+        ({"f": decay, "g": None, "x0": [1] * 5001, "y0": None, "evaluator": "xla"}, ValueError, "is dense"),
         ({"x0": [np.nan]}, ValueError, r"x0\[0\] is nan"),
         ({"x0": [[1.0]]}, ValueError, "`x0` must be one-dimensional"),
         ({"x0": [1j]}, ValueError, "`x0` must be real"),
