@@ -49,14 +49,23 @@ def of(tds: Any) -> dict[str, Any]:
     return record
 
 
+def reset(original: Callable[[Any], None], tds: Any) -> None:
+    _forget(tds)
+    original(tds)
+
+
+def _forget(tds: Any) -> None:
+    for name in "_raptor_record", "_raptor_engine":
+        vars(tds).pop(name, None)
+
+
 def reinit(original: Callable[[Any], None], tds: Any) -> None:
     """`TDS.reinit`, which also undoes what ANDES's own leaves behind from a run of RAPTOR's."""
     record, system = existing(tds), tds.system
     if record is None:
         original(tds)
         return
-    del tds._raptor_record
-    tds._raptor_engine = ()
+    _forget(tds)
     _clear_memory(system, record["shunts"])
     constants = _time_constants(system)
     original(tds)

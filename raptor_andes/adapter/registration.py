@@ -2,17 +2,18 @@
 
 import argparse
 import functools
+import gc
 from typing import Any
 
 import andes.cli
+import andes.main
 from andes.routines.daeint import ImplicitIter, method_map
 from andes.routines.tds import TDS
 
-from raptor_andes.adapter import options
+from raptor_andes.adapter import batch_status, options, record
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.model_registration import register_models
 from raptor_andes.adapter.options import METHOD
-from raptor_andes.adapter.record import reinit
 
 
 class Raptor(ImplicitIter):
@@ -31,7 +32,9 @@ def register() -> None:
     method_map[METHOD] = Raptor
     _wrap(TDS, "__init__", _construct)
     _wrap(TDS, "run", _run)
-    _wrap(TDS, "reinit", reinit)
+    _wrap(TDS, "reinit", record.reinit)
+    _wrap(TDS, "reset", record.reset)
+    _wrap(andes.main, "run", batch_status.run_cases)
     _wrap(andes.cli, "create_parser", _create_parser)
     register_models()
 
@@ -64,9 +67,27 @@ def _run(original: Any, tds: Any, no_summary: bool = False, from_csv: Any = None
         _prepare_qndf(tds)
     if tds.config.method != METHOD or from_csv is not None or tds.system.options.get("from_csv") is not None:
         return original(tds, no_summary=no_summary, from_csv=from_csv, **kwargs)
-    from raptor_andes.adapter.run.routine import run  # late, since it leads to Numba
+    return _routine()(tds, no_summary)
 
-    return run(tds, no_summary)
+
+@functools.cache
+def _routine() -> Any:
+    """Imported late, since it leads to Numba.
+
+    So many new objects would set off a collection of ANDES's whole heap, which takes 0.2 s and frees
+    nothing. Freezing and thawing moves them to the oldest generation without one.
+    """
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        from raptor_andes.adapter.run.routine import run
+    finally:
+        if not gc.get_freeze_count():
+            gc.freeze()
+            gc.unfreeze()
+        if collecting:
+            gc.enable()
+    return run
 
 
 def _prepare_qndf(tds: Any) -> None:

@@ -15,9 +15,14 @@ import numpy as np
 
 from raptor_andes.simd.arrays import Floats
 
-_MOST_DRAWS = 500
-_STABILITY_SLACK = 1e-10  # rounding in |R(iy)|, which is 1 to high order near y = 0
-_CACHE_FORMAT = 1
+_MOST_DRAWS = 60
+# Gaussians follow no solution exactly, so |R(iy)| strays from 1 near y = 0 by their own small error.
+STABILITY_SLACK = 1e-7
+# A draw may follow a typical oscillation this much worse than polynomials. With an even number of
+# functions, an unlucky one is ten times worse.
+_WORST_ERROR_RATIO = 1.2
+_RADIANS_PER_FUNCTION = 4 / 9
+_CACHE_FORMAT = 2
 
 Function = Callable[[Any], tuple[Any, Any]]  # s -> (value, slope), as mpmath numbers
 
@@ -29,16 +34,28 @@ def radau_nodes(count: int) -> Floats:
     return np.append((np.sort(roots.real)[:-1] + 1) / 2, 1.0)
 
 
+class NoStableDraw(ValueError):
+    """Few functions cannot take a wide range of shapes."""
+
+
 def gaussian_shapes(count: int, shape_range: float, seed: int) -> Floats:
-    """The first draw of α ~ U(0, shape_range) from the seeded stream that makes an A-stable scheme."""
+    """The first draw of α ~ U(0, shape_range) from the seeded stream that is A-stable and accurate."""
     stream = np.random.default_rng(seed)
+    allowed = _WORST_ERROR_RATIO * oscillation_error(polynomial_table(count))
     for _ in range(_MOST_DRAWS):
         shapes = stream.uniform(0, shape_range, count)
-        if is_a_stable(_Cardinal(_gaussians(shapes), _digits(count, shape_range)).differentiation()):
+        stable = is_a_stable(_Cardinal(_gaussians(shapes), _digits(count, shape_range)).differentiation())
+        if stable and oscillation_error(gaussian_table(shapes)) <= allowed:
             return shapes
-    raise ValueError(
-        f"no stable basis of {count} Gaussians with shapes up to {shape_range:g} in {_MOST_DRAWS} draws"
-    )
+    raise NoStableDraw(f"{_MOST_DRAWS} draws gave no sound basis of {count} Gaussians up to {shape_range:g}")
+
+
+def oscillation_error(table: Floats) -> float:
+    """In following exp(iωs), for an ω that so many functions usually span."""
+    count, s = table.shape[1], np.linspace(0, 1, 101)
+    rate = 1j * _RADIANS_PER_FUNCTION * count
+    followed = np.polynomial.chebyshev.chebval(2 * s - 1, table @ np.expm1(rate * radau_nodes(count)))
+    return max(float(np.abs(followed - np.expm1(rate * s)).max()), 1e-13)
 
 
 def gaussian_table(shapes: Floats) -> Floats:
@@ -55,16 +72,21 @@ def polynomial_table(count: int) -> Floats:
 
 
 def screened_table(count: int, shape_range: float, seed: int) -> Floats:
-    """`gaussian_table` of a screened draw. It takes tens of milliseconds, so it is kept on disk."""
+    """`gaussian_table` of a screened draw. Finding one takes a while, so the outcome is kept on disk."""
     path = _cache_folder() / f"basis{_CACHE_FORMAT}-{count}-{shape_range!r}-{seed}.npy"
-    with contextlib.suppress(OSError, ValueError, EOFError):
-        return np.load(path)
-    table = gaussian_table(gaussian_shapes(count, shape_range, seed))
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_suffix(f".{os.getpid()}.npy")
-        np.save(draft, table)
-        draft.replace(path)
+    try:
+        table = np.load(path)
+    except (OSError, ValueError, EOFError):
+        table = np.zeros(0)
+        with contextlib.suppress(NoStableDraw):
+            table = gaussian_table(gaussian_shapes(count, shape_range, seed))
+        with contextlib.suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft = path.with_suffix(f".{os.getpid()}.npy")
+            np.save(draft, table)
+            draft.replace(path)
+    if not table.size:
+        raise NoStableDraw(f"there is no sound basis of {count} Gaussians up to {shape_range:g}")
     return table
 
 
@@ -78,7 +100,7 @@ def is_a_stable(differentiation: Floats) -> bool:
     z = 1j * np.geomspace(1e-3, 1e4, 1000)
     matrices = differentiation - z[:, None, None] * np.eye(count)
     growth = 1 + z * np.linalg.solve(matrices, np.ones((len(z), count, 1)))[:, -1, 0]
-    return bool(np.abs(growth).max() <= 1 + _STABILITY_SLACK)
+    return bool(np.abs(growth).max() <= 1 + STABILITY_SLACK)
 
 
 def _cache_folder() -> Path:

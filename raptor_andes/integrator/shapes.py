@@ -1,10 +1,12 @@
 """Chooses the range of the Gaussians' shapes from the motion that is excited."""
 
+import contextlib
 import functools
 
 import numpy as np
 
 from raptor_andes.integrator.basis import Basis, gaussian_basis
+from raptor_andes.integrator.function_space import NoStableDraw
 from raptor_andes.integrator.method import Context, Start
 from raptor_andes.simd.arrays import Floats
 from raptor_andes.simd.compilation import kernel
@@ -34,7 +36,7 @@ class ExcitedMotion:
                 self._rung += 1
             elif self._rung > 0 and wanted < 1.4 * LADDER[self._rung - 1]:
                 self._rung -= 1
-        return _rung_basis(settings.functions, self._rung, settings.seed, settings.rtol)
+        return ladder_basis(settings.functions, self._rung, settings.seed, settings.rtol)
 
 
 class FixedBasis:
@@ -46,14 +48,15 @@ class FixedBasis:
 
 
 @functools.lru_cache(maxsize=256)
-def _rung_basis(functions: int, rung: int, seed: int, rtol: float) -> Basis:
-    """Steps down the ladder, and on below it, until a ramp is followed well enough."""
-    ranges = [*LADDER[rung::-1], 1e-3, 1e-4, 1e-6, 1e-9, 1e-13]
+def ladder_basis(functions: int, rung: int, seed: int, rtol: float) -> Basis:
+    """Steps down the ladder, and on below it, to a range that has a sound draw and follows a ramp."""
+    *ranges, flattest = *LADDER[rung::-1], 1e-3, 1e-4, 1e-6, 1e-9, 1e-13
     for shape_range in ranges:
-        basis = gaussian_basis(functions, shape_range, seed)
-        if basis.ramp_error <= max(_RAMP_SHARE * rtol, 1e-13):
-            break
-    return basis
+        with contextlib.suppress(NoStableDraw):
+            basis = gaussian_basis(functions, shape_range, seed)
+            if basis.ramp_error <= max(_RAMP_SHARE * rtol, 1e-13):
+                return basis
+    return gaussian_basis(functions, flattest, seed)
 
 
 @kernel

@@ -9,12 +9,13 @@ from numba.core import event
 
 # Under ANDES's logger, so that it is shown wherever ANDES's own messages are.
 _logger = logging.getLogger("andes.raptor")
+_CHECKED_NUMBA = (0, 68)  # `_loading_quickly` leans on its internals; others load the ordinary way
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use. Numba caches beside the source or, if that is read-only, in the user's folder."""
     try:
-        return numba.njit(function, cache=True, error_model="numpy")
+        return _loading_quickly(numba.njit(function, cache=True, error_model="numpy"))
     except RuntimeError:
         _announcer.outcome = "no cache folder is writable, so set NUMBA_CACHE_DIR to keep them"
         return numba.njit(function, error_model="numpy")
@@ -23,6 +24,22 @@ def kernel(function: Callable[..., Any]) -> Any:
 def helper(function: Callable[..., Any]) -> Any:
     """A function that only kernels call."""
     return numba.njit(function, error_model="numpy", forceinline=True, no_cpython_wrapper=True)
+
+
+def _loading_quickly(dispatcher: Any) -> Any:
+    """Before it loads a kernel, Numba readies its whole compiler, for 0.3 s. Only its runtime is needed."""
+    cache = getattr(dispatcher, "_cache", None)
+    if cache is None or numba.version_info.short != _CHECKED_NUMBA:
+        return dispatcher
+    from numba.core.runtime import rtsys
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load
+    return dispatcher
 
 
 class _Announcer(event.Listener):

@@ -14,11 +14,11 @@ from andes.core.discrete import Derivative
 from andes.shared import get_tqdm, tqdm_nb
 from andes.utils.misc import is_interactive, is_notebook
 
-from raptor_andes.adapter import options
+from raptor_andes.adapter import batch_status, options
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.results import stats
 from raptor_andes.adapter.run.engine import Engine, engine_for
-from raptor_andes.adapter.run.simulation import Simulation, Unstable
+from raptor_andes.adapter.run.simulation import Simulation, Stopped
 from raptor_andes.integrator.settings import IntegrationFailure, Unsuitable, worst_row
 
 _logger = logging.getLogger("andes.raptor")
@@ -74,7 +74,7 @@ def _simulate(tds: Any, simulation: Simulation) -> str | None:
     except IntegrationFailure as failure:
         tds.busted = True
         return f"RAPTOR stopped at t={failure.t:.9g} s: {failure.cause}. The worst residual is in {failure.culprit}."
-    except (Unstable, Refused) as reason:
+    except (Stopped, Refused) as reason:
         tds.busted = True
         return str(reason)
     return None
@@ -92,11 +92,13 @@ def _check_start(tds: Any) -> None:
     dae = tds.system.dae
     if tds.busted:
         raise Refused(tds.err_msg or "An earlier run failed. Call TDS.reinit() to start again.")
-    if tds.test_ok is False and dae.t == 0:  # ANDES has already raised the exit code
+    if tds.test_ok is False and dae.t == 0:
         worst = worst_row(dae.fg)
         failed = f"the initialization failed. The worst residual, {dae.fg[worst]:.3g}, is in <{dae.xy_name[worst]}>."
         if not np.isfinite(dae.fg[worst]):
             raise Refused(f"RAPTOR stopped at t=0 s: {failed}")
+        tds.system.exit_code = tds.system.exit_code or 1  # as ANDES has it, though the run goes on
+        batch_status.note_failure()
         _logger.error(
             "At t=0 s, %s RAPTOR starts from the nearest consistent point, which is not at rest.", failed
         )
@@ -133,6 +135,7 @@ def _hand_over(tds: Any, simulation: Simulation) -> None:
 def _fail(tds: Any, message: str) -> bool:
     tds.err_msg = message
     tds.system.exit_code += 1
+    batch_status.note_failure()
     _logger.error(message)
     return False
 

@@ -18,8 +18,8 @@ _BATCH_VALUES = 2**17  # rows are read off in batches that stay in cache
 _NO_TIME = 1e-14  # two stops this close, such as 0.3 and 0.1 + 0.2, need no interval between them
 
 
-class Unstable(Exception):
-    pass
+class Stopped(Exception):
+    """By the stability criterion, or by a pert file."""
 
 
 class Simulation:
@@ -44,7 +44,7 @@ class Simulation:
         self._clock = time.time() - self.t * config.kqrt
 
     def run(self) -> None:
-        integrator, end = self._integrator, float(self._tds.config.tf)
+        integrator = self._integrator
         self._engine.begin(self.t)
         self._spread = AngleSpread(self._tds.system)
         self.z = integrator.z
@@ -57,7 +57,7 @@ class Simulation:
                 self._problem.write(self.t, self.z)
                 self.schedule.fire(self.t)
                 self._follow(None)
-            elif self.t >= end:
+            elif self.t >= self._tds.config.tf:
                 return
             else:
                 self._advance(self.schedule.next_stop(self.t))
@@ -100,7 +100,7 @@ class Simulation:
             self.t, self.z = float(times[-1]), rows[-1]
             self._progress(self.t)
         if unstable is not None:
-            raise Unstable(f"{UNSTABLE} At t={self.t:.6g} s, {self._spread.describe(rows[-1])}")
+            raise Stopped(f"{UNSTABLE} At t={self.t:.6g} s, {self._spread.describe(rows[-1])}")
         return False
 
     def _show(self, piece: Piece | None, last: bool) -> bool:
@@ -119,12 +119,14 @@ class Simulation:
                 self._clock -= wait
         if last or not self._calls_back:
             return False
+        stop = self.schedule.next_stop(t)
         tds.streaming_step()
         if tds.callpert is not None:
             following = self.schedule.rows(t, float(tds.config.tf), 1)
             tds.h = following[0] - t if len(following) else 0.0
             tds.callpert(tds.system.dae.t, tds.system)
-        stop = self.schedule.next_stop(t)
+        if tds.busted:
+            raise Stopped(tds.err_msg or f"The pert file stopped the run at t={t:.6g} s.")
         self.schedule.read()
         self.schedule.fire(t)
         return self._follow(piece, always=self.schedule.next_stop(t) != stop)

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from andes.core import discrete, service
 
+from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.system.parts import Part
 from raptor_andes.adapter.tracing import blocks, services
 from raptor_andes.simd.arrays import Floats
@@ -29,7 +30,7 @@ class Sampler:
         # ANDES keeps the time as an integer, which makes it sample too often unless the period is whole.
         block._last_t = block._last_t.astype(float)
         if not block.interval + block.offset > 0:
-            raise ValueError(f"{block.owner.class_name}.{block.name} needs a positive sampling interval")
+            raise Refused(f"{block.owner.class_name}.{block.name} needs a positive sampling interval")
 
     def next_timer(self, t: float) -> float:
         return float(self._block._last_t[0] + self._block.offset + self._block.interval)

@@ -46,6 +46,19 @@ class Mode:
         """Switches that change no equation end no interval. This brings their flags up to date."""
         self._follow(t, z, ~self.equations.live_bits)
 
+    def release_pegs(self, t: float, z: Floats) -> None:
+        """Frees the states that a change from outside, to them or to their limits, has left inside."""
+        equations = self.equations
+        held = self._pegs[equations.bits[self._pegs] != 0]
+        if len(held):
+            equations.bits[held] = 0.0
+            equations.machine.refresh()
+            inside = equations.guards_at(t, z)[held] > PEAK_SLACKS * self._slack
+            equations.bits[held[~inside]] = 1.0
+            equations.machine.refresh()
+            for bit in held[inside].tolist():
+                self._record(t, bit)
+
     def pegged(self) -> Indices:
         return self._states[self.equations.bits[self._pegs] != 0]
 

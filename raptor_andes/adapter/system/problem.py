@@ -78,6 +78,10 @@ class SystemProblem(Problem):
         if changed:
             z[:n], z[n : self.stored], self._free_mass = dae.x, dae.y, mass
             self.network.energise(z)
+            self.mode.release_pegs(float(dae.t), z)
+            if ((mass != 0) & ~self._has_mass).any():
+                self._has_mass |= mass != 0
+                self._indexed = ()
             self._update()
             for history in self.histories:
                 history.note_event(float(dae.t))
@@ -215,19 +219,13 @@ class SystemProblem(Problem):
         equations = self.equations
         self.mass[:] = self._free_mass
         self.mass[self.mode.pegged()] = 0.0
-        if self._indexed != (equations, equations.analyses, self._free_mass is self._indexed_mass):
+        if self._indexed != (equations, equations.analyses):
+            self._indexed = (equations, equations.analyses)
             self._index()
 
-    _indexed_mass: Floats | None = None
-
     def _index(self) -> None:
+        """The Jacobian's values are the tape's, each hosted model's, the buses', the masses' and the sink's."""
         equations = self.equations
-        grown = ((self._free_mass != 0) & ~self._has_mass).any()
-        unchanged = self._indexed[:2] == (equations, equations.analyses) and not grown
-        self._indexed, self._indexed_mass = (equations, equations.analyses, True), self._free_mass
-        if unchanged:
-            return
-        self._has_mass |= self._free_mass != 0
         states = np.flatnonzero(self._has_mass)
         sources = [
             (np.where(equations.live_entries, equations.rows, -1), equations.columns),

@@ -1,0 +1,14 @@
+import os
+import sys
+
+import pytest
+
+# Tests run side by side, and their matrices are small.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(autouse=True)
+def load_stock_code_once(monkeypatch):
+    """Each new System reloads a hundred generated modules, which would be a third of the tests' time."""
+    monkeypatch.setattr("andes.system.codegen.reload_submodules", sys.modules.get)

@@ -1,0 +1,145 @@
+"""Each compiled kernel against a plain NumPy twin."""
+
+import numpy as np
+import pytest
+import scipy.sparse
+
+from raptor_andes.integrator import chord_kernels, event_kernels
+from raptor_andes.integrator.basis import gaussian_basis
+from raptor_andes.integrator.problem import Pattern
+from raptor_andes.integrator.sparse_lu import SingularMatrix, SparseShifted
+from raptor_andes.integrator.trajectory import Piece
+
+RANDOM = np.random.default_rng(1)
+
+
+def solve_all(solver, pattern, values, mass, shifts):
+    n, live = len(mass), pattern.rows >= 0
+    jacobian = scipy.sparse.coo_array(
+        (values[live], (pattern.rows[live], pattern.columns[live])), (n, n)
+    ).toarray()
+    right, out = RANDOM.normal(size=(n, 2 * len(shifts))), np.empty((n, 2 * len(shifts)))
+    solver.factor(pattern, values, mass, shifts)
+    solver.solve(right, out)
+    for k, shift in enumerate(shifts):
+        expected = np.linalg.solve(shift * np.diag(mass) - jacobian, right.view(complex)[:, k])
+        assert out.view(complex)[:, k] == pytest.approx(expected, rel=1e-7, abs=1e-9)
+
+
+@pytest.mark.parametrize("shifts", [4, 8])
+@pytest.mark.parametrize("n, entries", [(1, 2), (60, 70), (60, 400)])  # the middle one has many blocks
+def test_sparse_lu(n, entries, shifts):
+    rows, columns = np.hstack([RANDOM.integers(0, n, (2, entries)), [np.arange(n)] * 2, [[-1], [0]]])
+    pattern, mass, solver = Pattern(rows, columns), RANDOM.integers(0, 3, n).astype(float), SparseShifted()
+    values = RANDOM.normal(size=len(rows))
+    for _ in range(3):
+        values = values * RANDOM.uniform(0.9, 1.1, len(rows))
+        solve_all(solver, pattern, values, mass, RANDOM.uniform(1, 9, 2 * shifts).view(complex))
+    assert solver.analyses == 1
+
+
+@pytest.mark.parametrize("pivot", [0.0, 1e-14])
+def test_bad_pivots_go_back_to_klu(pivot):
+    pattern, solver = Pattern(*np.indices((2, 2)).reshape(2, -1)), SparseShifted()
+    for values in [5.0, 1, 1, 5], [pivot, 1, 1, pivot]:
+        solve_all(solver, pattern, np.array(values), np.zeros(2), np.ones(4, complex))
+    assert solver.analyses == 2
+
+
+@pytest.mark.parametrize("values", [[1.0, 2, 2, 4], [1, np.nan, 0, 1], [0.0, 0, 0, 0]])
+def test_a_singular_matrix_is_reported(values):
+    pattern = Pattern(*np.indices((2, 2)).reshape(2, -1))
+    with pytest.raises(SingularMatrix):
+        SparseShifted().factor(pattern, np.array(values), np.zeros(2), np.ones(4, complex))
+
+
+@pytest.mark.parametrize("functions", [5, 6, 9])
+def test_a_chord_correction_solves_the_kronecker_system(functions):
+    basis, n, length = gaussian_basis(functions, 0.02, 0), 4, 0.3
+    jacobian, mass = RANDOM.normal(size=(n, n)), np.array([1.0, 0, 2, 0])
+    origin, forces = RANDOM.normal(size=n), RANDOM.normal(size=(n, basis.width))
+    increments = RANDOM.normal(size=(n, functions)) @ basis.at_points
+    residual = (
+        forces[:, :functions] - mass[:, None] * (increments[:, :functions] @ basis.differentiation.T) / length
+    )
+    chord = np.kron(np.diag(mass), basis.differentiation / length) - np.kron(jacobian, np.eye(functions))
+    step = np.linalg.solve(chord, residual.ravel()).reshape(n, functions) @ basis.at_points
+    expected = increments + step
+
+    right, modes, points = np.empty((3, n, basis.width))
+    solver = SparseShifted()
+    solver.factor(Pattern(*np.indices((n, n)).reshape(2, -1)), jacobian.ravel(), mass, basis.shifts / length)
+    chord_kernels.residual_modes(
+        forces, increments, mass, length, basis.slopes_at_points, basis.to_modes, right
+    )
+    solver.solve(right, modes)
+    sizes = chord_kernels.apply_correction(
+        modes, basis.from_modes, basis.level, basis.to_start, 0.0, mass, np.full(n, 0.5), 0.0, np.inf, 1.0,
+        origin, increments, points,
+    )  # fmt: skip
+    assert increments == pytest.approx(expected, rel=1e-7)
+    assert points == pytest.approx(origin[:, None] + expected, rel=1e-7)
+    assert sizes == pytest.approx([2 * np.abs(part).max() for part in (step, modes[:, -2:], expected)])
+
+
+def test_the_linear_guess_is_the_residual_of_standing_still():
+    basis, force, mass = gaussian_basis(9, 0.1, 0), RANDOM.normal(size=3), np.array([1.0, 0, 2])
+    forces, (quick, plain, still) = np.outer(force, np.ones(basis.width)), np.zeros((3, 3, basis.width))
+    chord_kernels.linear_modes(force, mass, basis.to_modes, quick)
+    chord_kernels.residual_modes(forces, still, mass, 1.0, basis.slopes_at_points, basis.to_modes, plain)
+    assert quick == pytest.approx(plain, abs=1e-10)
+
+
+def test_reading_a_piece():
+    basis, origin, increments = gaussian_basis(6, 0.5, 0), RANDOM.normal(size=5), RANDOM.normal(size=(5, 8))
+    s, piece = np.linspace(0, 1, 19), Piece(2.0, 2.5, 0.5, origin, increments, basis.table)
+    expected = origin[:, None] + increments[:, :6] @ basis.values(s)
+    assert piece(2 + s / 2) == pytest.approx(expected.T, abs=1e-12)
+
+    points, rates = np.zeros((2, 5, 8))
+    event_kernels.sample(
+        origin, increments, 0.5, np.arange(5), basis.at_samples, basis.slopes_at_samples, points, rates
+    )
+    assert points == pytest.approx(piece(2 + basis.samples / 2).T, abs=1e-12)
+    assert rates == pytest.approx(2 * increments[:, :6] @ basis.slopes(basis.samples))
+
+
+def first_crossing(*guards, veto=-1):
+    basis = gaussian_basis(6, 0.02, 0)
+    values = np.array([guard(basis.samples) for guard in guards])
+    count = len(guards) - (veto >= 0)
+    crossings = np.empty(count)
+    cut = event_kernels.first_crossing(
+        values, np.arange(count), np.full(count, veto), basis.samples_to_series, 1e-6, crossings,
+        np.full(count, np.inf), 0.0,
+    )  # fmt: skip
+    return cut, np.flatnonzero(crossings == cut).tolist()
+
+
+def test_the_first_crossing_is_the_first_root():
+    for _ in range(200):
+        guard = np.polynomial.Chebyshev(RANDOM.normal(size=8), domain=[0, 1])
+        guard = guard - guard(0) + 0.5
+        roots = [root.real for root in guard.roots() if abs(root.imag) < 1e-9 and 0 < root.real <= 1]
+        assert first_crossing(guard)[0] == pytest.approx(min(roots, default=event_kernels.NEVER), abs=1e-9)
+
+
+@pytest.mark.parametrize("centre", [0.004, 0.3, 0.517, 0.995])
+def test_a_graze_between_samples_is_found(centre):
+    assert first_crossing(lambda s: (s - centre) ** 2 - 1e-8)[0] == pytest.approx(centre - 1e-4, abs=1e-8)
+    assert first_crossing(lambda s: (s - centre) ** 2 + 1e-8)[0] == event_kernels.NEVER
+
+
+def test_only_crossings_within_the_slack_are_taken_together():
+    guards = (lambda s: 0.5 - s), (lambda s: 0.5 + 1e-8 - s), (lambda s: 0.5001 - s)
+    assert first_crossing(*guards) == (pytest.approx(0.5), [0, 1])
+
+
+def test_a_veto_delays_a_crossing():
+    assert first_crossing(lambda s: 0.2 - s, lambda s: 0.7 - s, veto=1)[0] == pytest.approx(0.7)
+
+
+def test_only_a_small_violation_at_the_start_is_forgiven():
+    assert first_crossing(lambda s: s - 1e-5)[0] == event_kernels.NEVER
+    assert first_crossing(lambda s: s - 1e-2)[0] == 0
+    assert first_crossing(lambda s: -s - 1e-5)[0] == 0
