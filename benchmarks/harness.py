@@ -22,6 +22,7 @@ from typing import Any
 import psutil
 
 _SLOW_SECONDS = 0.15
+_AIM = 0.7  # no solver's error falls faster than its tolerance to the power 1 / _AIM
 
 Setting = Mapping[str, Any]  # JSON values, such as {"rtol": 1e-6}
 Score = Callable[[Any], Mapping[str, float]]  # from `Run.output` to errors by name
@@ -117,25 +118,33 @@ def _repeat(contender: Contender, point: Point) -> Point:
     return replace(point, seconds=min(point.seconds, seconds), runs=point.runs + 1)
 
 
+def _is_wasted(setting: Setting, last: Point, limits: Mapping[str, float]) -> bool:
+    """Whether a frugal sweep can do without this setting, after its `last` point."""
+    if last.failure is not None:
+        return False
+    excess = max(last.errors[name] / limit for name, limit in limits.items())
+    if last.seconds <= _SLOW_SECONDS:
+        return excess <= 0.01
+    if excess <= 1 or "atol" not in setting:
+        return excess <= 1
+    return last.setting["atol"] / setting["atol"] < excess**_AIM
+
+
 def _sweep(
-    contender: Contender, score: Score, give_up_seconds: float, is_enough: Callable[[Point], bool]
+    contender: Contender, score: Score, give_up_seconds: float, frugal_limits: Mapping[str, float] | None
 ) -> Iterable[Point]:
-    too_slow, finished = set(), set()
+    latest: dict[Hashable, Point] = {}
     for setting in contender.settings:
-        series = contender.series(setting)
-        if series in finished:
+        last = latest.get(contender.series(setting))
+        if last and frugal_limits and _is_wasted(setting, last, frugal_limits):
             continue
-        if series in too_slow:
+        if last and last.seconds > give_up_seconds:
             yield Point(
                 contender.name, dict(setting), failure=f"skipped after a run of over {give_up_seconds:g} s"
             )
             continue
-        point = _measure(contender, setting, score)
-        if point.seconds > give_up_seconds:
-            too_slow.add(series)
+        latest[contender.series(setting)] = point = _measure(contender, setting, score)
         yield point
-        if is_enough(point):
-            finished.add(series)
 
 
 def _can_win(point: Point, race: Race) -> bool:
@@ -157,8 +166,8 @@ def run_race(
 
     A point is run `repeats` times, or as often as fits in `repeat_seconds`. A sweep ends after a run of
     over `give_up_seconds`, and its remaining settings are recorded as skipped. A `frugal` race also ends a
-    sweep that is within the limits, once it is slow or a hundred times inside them, and repeats only the
-    points that could be their contender's best.
+    sweep that is within the limits, once it is slow or a hundred times inside them; lets a slow sweep leap
+    over values of "atol" that cannot be tight enough; and repeats only what could be a contender's best.
     """
     by_name = {contender.name: contender for contender in contenders}
     if len(by_name) != len(contenders):
@@ -166,17 +175,12 @@ def run_race(
     if not (limits and contenders and repeats >= 1 and all(contender.settings for contender in contenders)):
         raise ValueError("A race needs a limit, contenders that each have a setting, and repeats >= 1")
     points, compile_seconds = [], dict.fromkeys(by_name)
-
-    def is_enough(point: Point) -> bool:
-        share = 1 if point.seconds > _SLOW_SECONDS else 0.01
-        return frugal and point.qualifies({name: share * limit for name, limit in limits.items()})
-
     for contender in contenders:
         if contender.compile is not None:
             start = time.perf_counter()
             contender.compile()
             compile_seconds[contender.name] = time.perf_counter() - start
-        for point in _sweep(contender, score, give_up_seconds, is_enough):
+        for point in _sweep(contender, score, give_up_seconds, limits if frugal else None):
             if point.failure is None and not limits.keys() <= point.errors.keys():
                 raise ValueError(
                     f"The limits are on {list(limits)}, but the score gives {list(point.errors)}"

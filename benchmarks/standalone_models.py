@@ -6,8 +6,8 @@ It rewrites the tables and plots of docs/standalone-benchmarks.md.
 import argparse
 import gc
 import os
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +27,7 @@ _ROOT = Path(__file__).parent.parent
 # Lets XLA compile a solver's loop in one piece. Every contender gets it; it is read when JAX first computes.
 _WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=100000000"
 _EXPLICIT = ("Tsit5", "Dopri5", "Dopri8")
+_PI_CONTROL = {"pcoeff": 0.3, "icoeff": 0.4}  # Diffrax advises it for stiff problems
 _PAPER_MOST_INTERVALS = 4000  # so that a hopeless run ends
 
 # How the absolute gaps to the reference, scenarios by states by times, become one error.
@@ -45,8 +46,9 @@ class Problem:
     error: str = "MAE"
     limit: float = 1e-6
     functions: tuple[int, ...] = (6, 10, 14)
-    loosest: float = 3  # the sweeps of SciPy and of Diffrax's implicit solvers start at 10**-loosest
-    costly: bool = False  # those sweeps take only atol = rtol
+    costly: bool = False  # SciPy and Diffrax's implicit solvers then take only atol = rtol
+    starts: Mapping[str, float] = field(default_factory=dict)  # where looser runs would only waste time
+    pi_control: tuple[str, ...] = ()  # Diffrax's solvers that also run with it
     scipy: tuple[str, ...] = peers.SCIPY_METHODS
     diffrax: tuple[str, ...] = peers.DIFFRAX_METHODS
     paper_atols: tuple[float, ...] = ()  # with these, the paper preset and the polynomial bases run too
@@ -63,20 +65,24 @@ _INVERTER = {"output_points": 2001, "error": "current error", "limit": 1e-4, "co
 PROBLEMS = {
     "line": Problem(
         title="Line, first start", scenarios=lambda: msection.scenarios()[:1], output_points=2000,
-        functions=(14, 18, 20, 22), loosest=5, costly=True, paper_atols=(10, 3, 1), paper_bases=("gaussian", "chebyshev"),
+        functions=(14, 18, 20, 22), costly=True, starts={"Radau": 6.5, "DOP853": 7.5, "LSODA": 6},
+        paper_atols=(1,), paper_bases=("gaussian", "chebyshev"),
     ),
     "line-short": Problem(
         title="Line, 2 ms, input 0.5", scenarios=_short_line, output_points=201, functions=(8, 14, 22),
         scipy=("BDF", "Radau"), diffrax=(), paper_atols=(100, 30, 10, 3, 1, 0.3, 0.1),
     ),
-    "rms": Problem(title="RMS inverter, ten runs", scenarios=rms_inverter.scenarios, output_points=1001),
+    "rms": Problem(
+        title="RMS inverter, ten runs", scenarios=rms_inverter.scenarios, output_points=1001,
+        pi_control=("Kvaerno5", "Tsit5"), starts={"DOP853": 5.5, "RK45": 5},
+    ),
     "rms-nominal": Problem(
-        title="RMS inverter, nominal run", scenarios=lambda: rms_inverter.scenarios()[:1], output_points=1001,
+        title="RMS inverter, first run", scenarios=lambda: rms_inverter.scenarios()[:1], output_points=1001,
         scipy=(), diffrax=(), paper_atols=(0.1, 0.01, 1e-3, 1e-4),
     ),
     "sweep": Problem(
-        title="RMS inverter, seven short-circuit ratios", scenarios=rms_inverter.scr_sweep, output_points=1001,
-        scipy=("BDF", "Radau", "LSODA"), diffrax=("Kvaerno5", "Tsit5", "Dopri8"),
+        title="RMS inverter, seven ratios", scenarios=rms_inverter.scr_sweep, output_points=1001,
+        scipy=("BDF", "Radau"), diffrax=("Kvaerno5", "Tsit5"), pi_control=("Kvaerno5",),
     ),
     "machine": Problem(
         title="EMT machine", scenarios=emt_machine.scenarios, output_points=1001, error="end error",
@@ -85,7 +91,7 @@ PROBLEMS = {
     ),
     "inverter-one": Problem(
         title="EMT inverter, scenario 8", scenarios=lambda: emt_inverter.scenarios()[7:8], **_INVERTER,
-        loosest=4, paper_atols=(1,), paper_bases=("gaussian", "chebyshev"),
+        paper_atols=(1,), paper_bases=("gaussian", "chebyshev"),
         trapezoids=(
             ("Coupled", False, (1e-6,)), ("Coupled", True, (1e-5, 1e-6, 5e-7)),
             ("Delayed", False, (1e-5,)), ("Delayed", True, (1e-5,)),
@@ -127,11 +133,19 @@ def contenders(problem: Problem, scenarios: Sequence[Scenario], t_eval: np.ndarr
             )
             for basis in problem.paper_bases
         ]  # fmt: skip
-    dear = _sweeps(problem.loosest, 1) if problem.costly else _sweeps(problem.loosest, 0.5, (1, 1e3))
-    entries += [peers.scipy_contender(method, scenarios, t_eval, dear) for method in problem.scipy]
+
+    def dear(method: str) -> list[Setting]:
+        return _sweeps(
+            problem.starts.get(method, 4 if problem.costly else 3), 0.5, (1,) if problem.costly else (1, 1e3)
+        )
+
+    entries += [peers.scipy_contender(method, scenarios, t_eval, dear(method)) for method in problem.scipy]
     for method in problem.diffrax:
-        settings = _sweeps(3, 0.5, ratios) if method in _EXPLICIT else dear
-        settings = _sweeps(3, 1)[:3] if method == "ImplicitEuler" else settings  # of first order: hopeless
+        settings = _sweeps(3, 0.5, ratios) if method in _EXPLICIT else dear(method)
+        if method == "ImplicitEuler":  # of first order, and so hopeless
+            settings = _sweeps(3, 1)[:3]
+        if method in problem.pi_control:
+            settings = [*settings, *(setting | _PI_CONTROL for setting in settings)]
         entries.append(peers.diffrax_contender(method, scenarios, t_eval, settings))
     for kind, reuse, steps in problem.trapezoids:
         name = f"{kind} trapezoid" + (", Jacobian reused" if reuse else "")
@@ -155,7 +169,7 @@ def race(problem: Problem, only: Sequence[str] = ()) -> Race:
 
     return run_race(
         problem.title, entries, score, {problem.error: problem.limit},
-        repeats=7, repeat_seconds=1.5, give_up_seconds=4.0, frugal=True,
+        repeats=7, repeat_seconds=1.5, give_up_seconds=3.0, frugal=True,
     )  # fmt: skip
 
 
