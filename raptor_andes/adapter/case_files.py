@@ -93,6 +93,16 @@ def load(case: Case, options: Sequence[str], extend: Callable[[Any], None] | Non
     return system
 
 
+def run(system: Any) -> str | None:
+    """Why the run stopped early, if it did. Ctrl-C ends the study, and is not a failure of the solver."""
+    with quiet():
+        if system.TDS.run(no_summary=True):
+            return None
+    if system.TDS.err_msg.startswith("Interrupted"):
+        raise KeyboardInterrupt
+    return system.TDS.err_msg or "It did not reach the end time."
+
+
 def imbalance(system: Any) -> str | None:
     """What to tell the user if the case does not start at rest. Ask before the first run."""
     if system.TDS.test_ok is not False:

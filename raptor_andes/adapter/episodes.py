@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from raptor_andes.adapter.case_files import Case, imbalance, load, quiet
+from raptor_andes.adapter.case_files import Case, imbalance, load, quiet, run
 from raptor_andes.adapter.checkpoint import Checkpoint
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.options import METHOD
@@ -108,10 +108,8 @@ class Episodes:
 
     def run(self, until: float) -> str | None:
         """Why it stopped early, if it did. The loss of synchronism is one such reason."""
-        tds = self._system.TDS
-        tds.config.tf = until
-        with quiet():
-            return None if tds.run(no_summary=True) else tds.err_msg
+        self._system.TDS.config.tf = until
+        return run(self._system)
 
     def rows(self) -> tuple[Floats, Floats]:
         """The times, and all variables at each, since the last `reset`."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from andes.routines.daeint import method_map
 
-from raptor_andes.adapter.case_files import Case, imbalance, load, quiet
+from raptor_andes.adapter.case_files import Case, imbalance, load, run
 from raptor_andes.adapter.options import METHOD
 from raptor_andes.adapter.results import Trajectory, stats, trajectory
 from raptor_andes.simd.arrays import Floats, Indices
@@ -60,14 +60,13 @@ def other_methods() -> list[str]:
 def solve(case: Case, method: str, options: Sequence[str] = (), dense: bool = False) -> Solution:
     """`seconds` leaves out loading, the power flow and initialization, which all methods share."""
     system = load(case, [*options, f"TDS.method={method}", f"TDS.raptor_dense={int(dense)}"])
-    tds, series, off_rest = system.TDS, system.dae.ts, imbalance(system)
+    series, off_rest = system.dae.ts, imbalance(system)
     began = time.perf_counter()
-    with quiet():
-        try:
-            message = "" if tds.run(no_summary=True) else tds.err_msg or "It did not reach the end time."
-        except Exception as error:  # the other methods are still to be reported
-            message = f"{type(error).__name__}: {error}"
-            series.unpack(warn_empty=False)
+    try:
+        message = run(system) or ""
+    except Exception as error:  # the other methods are still to be reported
+        message = f"{type(error).__name__}: {error}"
+        series.unpack(warn_empty=False)
     seconds = time.perf_counter() - began
     times, rows = series.t, series.xy
     status = "completed" if not message else "unstable" if message.startswith(_CRITERION) else "failed"

@@ -4,6 +4,7 @@ import argparse
 import functools
 import io
 import math
+import os
 import sys
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -75,7 +76,7 @@ def _guarded(run: Command, arguments: argparse.Namespace) -> int:
     except KeyboardInterrupt:
         saved = (
             f" The finished rows are in {arguments.out}; the same command runs the rest."
-            if "out" in arguments
+            if os.path.exists(getattr(arguments, "out", ""))
             else ""
         )
         print(f"Interrupted.{saved}", file=sys.stderr)

@@ -1,11 +1,14 @@
 import csv
 import shutil
+import signal
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import pytest
 
 import raptor_andes
+from raptor_andes.integrator.loop import Integrator
 
 DATA = Path(__file__).parent / "data"
 NAMES = ["=1+1", "'quoted", "-5 % load", 'Süd, "a"']
@@ -79,6 +82,19 @@ def test_a_foreign_file_is_left_alone(finished, tmp_path, spoil, message):
     with pytest.raises(ValueError, match=message):
         run(out)
     assert out.read_bytes() == content
+
+
+def test_ctrl_c_within_a_run_is_not_saved_as_a_failure(tmp_path):
+    out, solve = tmp_path / "out.csv", Integrator.solve
+
+    def interrupted(*arguments):
+        if out.exists() and len(out.read_bytes().splitlines()) == 2:
+            signal.raise_signal(signal.SIGINT)
+        return solve(*arguments)
+
+    with mock.patch.object(Integrator, "solve", interrupted), pytest.raises(KeyboardInterrupt):
+        run(out)
+    assert pd.read_csv(out).verdict.tolist() == ["stable"]
 
 
 def test_format_1_opens(tmp_path):
