@@ -5,6 +5,7 @@
 
 import functools
 import math
+import os
 import re
 import subprocess
 import sys
@@ -105,13 +106,15 @@ def speed_table(loop: Sequence[Trapezoid]) -> list[str]:
 
 def workers_table() -> list[str]:
     batch = BATCH_CASE, "--bus-faults", "--line-trips", f"--tf={BATCH_END}"
-    one, two = (command_seconds(*batch, f"--workers={count}") for count in (1, 2))
-    return [
-        f"| All bus faults and line trips of `{Path(BATCH_CASE).name}` | Time (s) | Times faster |",
-        "|---|--:|--:|",
-        f"| One worker | {one:.1f} | 1.00 |",
-        f"| Two workers | {two:.1f} | {one / two:.2f} |",
-    ]
+    title = f"All bus faults and line trips of `{Path(BATCH_CASE).name}`"
+    lines, times = [f"| {title} | Time (s) | Times faster | Cores obtained |", "|---|--:|--:|--:|"], []
+    for count, name in (1, "One worker"), (2, "Two workers"):
+        before = os.times()
+        times.append(command_seconds(*batch, f"--workers={count}"))
+        after = os.times()
+        busy = after.children_user + after.children_system - before.children_user - before.children_system
+        lines.append(f"| {name} | {times[-1]:.1f} | {times[0] / times[-1]:.2f} | {busy / times[-1]:.2f} |")
+    return lines
 
 
 def verdict_table(table: pd.DataFrame, loop: dict[int, Trapezoid]) -> list[str]:
