@@ -86,11 +86,13 @@ PROBLEMS = {
     ),
     "machine": Problem(
         title="EMT machine", scenarios=emt_machine.scenarios, output_points=1001, error="end error",
-        limit=2.3e-6, functions=(4, 6, 10), paper_atols=(0.1, 0.01, 1e-3, 1e-4),
+        limit=2.3e-6, costly=True, functions=(4, 6, 10), paper_atols=(0.1, 0.01, 1e-3, 1e-4),
         trapezoids=(("Coupled", False, (1e-7,)), ("Coupled", True, (1e-5, 5e-6, 2e-6, 1e-6, 1e-7))),
     ),
     "inverter-one": Problem(
         title="EMT inverter, scenario 8", scenarios=lambda: emt_inverter.scenarios()[7:8], **_INVERTER,
+        scipy=("Radau",), diffrax=("Kvaerno3", "Kvaerno5", *_EXPLICIT),
+        starts={"Radau": 5, "Kvaerno3": 5.5, "Kvaerno5": 6},
         paper_atols=(1,), paper_bases=("gaussian", "chebyshev"),
         trapezoids=(
             ("Coupled", False, (1e-6,)), ("Coupled", True, (1e-5, 1e-6, 5e-7)),
@@ -99,7 +101,7 @@ PROBLEMS = {
     ),
     "inverter": Problem(
         title="EMT inverter, ten scenarios", scenarios=emt_inverter.scenarios, **_INVERTER, functions=(6, 10),
-        scipy=(), diffrax=_EXPLICIT,
+        scipy=(), diffrax=_EXPLICIT, starts={"RAPTOR": 3.5, "Tsit5": 5, "Dopri5": 5, "Dopri8": 4.5},
     ),
 }  # fmt: skip
 
@@ -116,7 +118,11 @@ def _sweeps(loosest: float, stride: float, atol_ratios: Sequence[float] = (1,)) 
 
 def contenders(problem: Problem, scenarios: Sequence[Scenario], t_eval: np.ndarray) -> list[Contender]:
     ratios = (1,) if len(scenarios) > 1 and problem.costly else (1, 1e-3, 1e3)
-    ours = [s | {"functions": count} for count in problem.functions for s in _sweeps(2, 0.5)]
+    ours = [
+        s | {"functions": count}
+        for count in problem.functions
+        for s in _sweeps(problem.starts.get("RAPTOR", 2), 0.5)
+    ]
     entries = [peers.raptor_contender("RAPTOR", scenarios, t_eval, ours)]
     if scenarios[0].g is not None:
         entries.append(peers.raptor_contender("RAPTOR, as an ODE", peers.as_ode(scenarios), t_eval, ours))
@@ -141,7 +147,9 @@ def contenders(problem: Problem, scenarios: Sequence[Scenario], t_eval: np.ndarr
 
     entries += [peers.scipy_contender(method, scenarios, t_eval, dear(method)) for method in problem.scipy]
     for method in problem.diffrax:
-        settings = _sweeps(3, 0.5, ratios) if method in _EXPLICIT else dear(method)
+        settings = (
+            _sweeps(problem.starts.get(method, 3), 0.5, ratios) if method in _EXPLICIT else dear(method)
+        )
         if method == "ImplicitEuler":  # of first order, and so hopeless
             settings = _sweeps(3, 1)[:3]
         if method in problem.pi_control:
@@ -169,7 +177,7 @@ def race(problem: Problem, only: Sequence[str] = ()) -> Race:
 
     return run_race(
         problem.title, entries, score, {problem.error: problem.limit},
-        repeats=7, repeat_seconds=1.5, give_up_seconds=3.0, frugal=True,
+        repeats=7, repeat_seconds=1.5, give_up_seconds=3.0 * min(len(scenarios), 3), frugal=True,
     )  # fmt: skip
 
 
