@@ -91,4 +91,5 @@ def read(config: Any) -> Options:
         if values[name] not in allowed:
             raise Refused(f"TDS.{name} is {values[name]!r}, but must be {allowed}.")
     own = {name: type(default)(values[PREFIX + name]) for name, (default, *_) in _OWN.items()}
-    return Options(**own, **{name: float(values[name]) for name in ("reltol", "abstol", "dtmax")})
+    reltol, abstol, dtmax = (float(values[name]) for name in ("reltol", "abstol", "dtmax"))
+    return Options(**own, reltol=reltol, abstol=abstol, dtmax=dtmax)

@@ -31,7 +31,8 @@ class Stats:
     def __str__(self) -> str:
         return (
             f"{self.intervals} intervals ({self.rejected} rejected), {self.corrections} corrections, "
-            f"{self.jacobians} Jacobians, {self.factorizations} factorizations, {len(self.events)} limiter events"
+            f"{self.jacobians} Jacobians, {self.factorizations} factorizations, "
+            f"{len(self.events)} limiter events"
         )
 
 

@@ -111,6 +111,6 @@ def apply_correction(
                 moved = multiply_add(load(level, column), -shift, load(increments, row + column))
                 store(increments, row + column, moved)
                 store(points, row + column, moved + origin[i])
-    if not lane(poison, 0) + lane(poison, LANES - 2) + lane(poison, LANES - 1) == 0.0:
+    if np.isnan(lane(poison, 0) + lane(poison, LANES - 2) + lane(poison, LANES - 1)):
         return np.nan, np.nan, np.nan
     return largest(correction), max(lane(audit, LANES - 2), lane(audit, LANES - 1)), largest(motion)

@@ -98,13 +98,11 @@ def _first_negative(series: Floats, slack: float) -> float:
 
 @kernel
 def first_crossing(
-    values: Floats, active: Indices, vetoes: Indices, to_series: Floats, slack: float,
-    crossings: Floats, peaks: Floats, peak_limit: float,
+    values: Floats, active: Indices, vetoes: Indices, to_series: Floats, slack: float, crossings: Floats,
 ) -> float:  # fmt: skip
     """The first s in [0, 1] at which a guard is crossed, or NEVER.
 
-    `crossings` gets that s for every guard that crosses there, to within the slack. `peaks` that are
-    still below the limit follow their guards up to that point.
+    `crossings` gets that s for every guard that crosses there, to within the slack.
     """
     series = np.empty((2, values.shape[1]))
     cut = NEVER
@@ -116,10 +114,8 @@ def first_crossing(
             crossings[k] = _first_negative(series, slack)
             cut = min(cut, crossings[k])
     for k in range(len(active)):
-        if crossings[k] < NEVER or peaks[k] < peak_limit:
+        if cut < crossings[k] < min(cut + 0.01, NEVER):
             _expand_pair(values, active[k], vetoes[k], to_series, series)
-            if crossings[k] < NEVER and abs(_height(series, cut)) <= slack / 4 and crossings[k] < cut + 0.01:
+            if abs(_height(series, cut)) <= slack / 4:
                 crossings[k] = cut
-            for step in range(1, 9):
-                peaks[k] = max(peaks[k], _height(series, min(cut, 1.0) * step / 8))
     return cut

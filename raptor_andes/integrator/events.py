@@ -7,8 +7,6 @@ from raptor_andes.integrator.method import Trial
 from raptor_andes.integrator.problem import Guards, Problem
 from raptor_andes.simd.arrays import LANES, NO_INDICES, Floats, Indices, aligned_zeros
 
-PEAK_SLACKS = 100  # excursions are followed up to this many slacks
-
 
 class Events:
     """Guards are named by their place in `problem.guards.active`."""
@@ -16,7 +14,7 @@ class Events:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._guards = Guards()
-        self._crossings = self._peaks = np.zeros(0)
+        self._crossings = np.zeros(0)
         self._batches: dict[int, Floats] = {}
 
     def locate(self, trial: Trial) -> tuple[float, Indices]:
@@ -31,8 +29,7 @@ class Events:
         )  # fmt: skip
         values = self._problem.guard_values(trial.start.t + trial.length * basis.samples, points, rates)
         cut = event_kernels.first_crossing(
-            values, guards.active, guards.vetoes, basis.samples_to_series, guards.slack,
-            self._crossings, self._peaks, PEAK_SLACKS * guards.slack,
+            values, guards.active, guards.vetoes, basis.samples_to_series, guards.slack, self._crossings,
         )  # fmt: skip
         if cut == event_kernels.NEVER:
             return 1.0, NO_INDICES
@@ -49,20 +46,16 @@ class Events:
         heights = np.maximum(
             values[guards.active], np.where(guards.vetoes < 0, -np.inf, values[guards.vetoes])
         )
-        np.fmax(self._peaks, heights, out=self._peaks)
         return np.flatnonzero(heights < 0)
 
     def switch(self, t: float, z: Floats, crossed: Indices) -> bool:
         """Says if a full restart must follow."""
-        excursions = self._peaks[crossed]
-        self._peaks[crossed] = 0.0
-        return self._problem.switch(t, z, self._guards.active[crossed], excursions)
+        return self._problem.switch(t, z, self._guards.active[crossed])
 
     def _current(self) -> Guards:
         if self._problem.guards is not self._guards:
             self._guards = self._problem.guards
             self._crossings = np.empty(len(self._guards.active))
-            self._peaks = np.full(len(self._guards.active), np.inf)
         return self._guards
 
     def _batch(self, width: int) -> Floats:

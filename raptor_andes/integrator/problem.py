@@ -64,10 +64,10 @@ class Problem(Protocol):
         """`piece` has been accepted; with `switching`, the mode changes at its end."""
         return
 
-    def switch(self, t: float, z: Floats, crossed: Indices, excursions: Floats) -> bool:
+    def switch(self, t: float, z: Floats, crossed: Indices) -> bool:
         """Change the mode for the guards that were crossed, and say if a full restart must follow.
 
-        `excursions` is how high each of them rose since it was last crossed. `z` may be changed.
+        `z` may be changed.
         """
         raise NotImplementedError
 

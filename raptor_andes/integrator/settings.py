@@ -7,7 +7,6 @@ import numpy as np
 
 from raptor_andes.simd.arrays import Floats
 
-
 LEAST_SIZE_SHARE = 0.01
 
 

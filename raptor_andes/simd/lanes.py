@@ -12,12 +12,14 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from raptor_andes.simd.arrays import LANES
 from raptor_andes.simd.compilation import helper
+
+intrinsic: Any = extending.intrinsic  # its declared type keeps the typing context as an argument
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _POSITIONS = ir.VectorType(ir.IntType(32), LANES)

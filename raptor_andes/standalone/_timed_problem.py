@@ -21,5 +21,5 @@ class TimedProblem(Problem):
     def guard_values(self, times: Floats, points: Floats, rates: Floats) -> Floats:
         return points[:0]
 
-    def switch(self, t: float, z: Floats, crossed: Indices, excursions: Floats) -> bool:
+    def switch(self, t: float, z: Floats, crossed: Indices) -> bool:
         return False

@@ -78,8 +78,8 @@ class Node:
         for arg in args:
             self.moves |= arg.moves
             self.switched |= arg.switched
-        if op is Op.SELECT and args[0].switched:
-            self.moves = True  # keeps it out of the prelude, whose zeros must hold for every mode
+        # This keeps a branch on the mode out of the prelude, whose zeros must hold for every mode.
+        self.moves |= args[0].switched if op is Op.SELECT else self.switched and Op.LESS <= op <= Op.MAXIMUM
 
     def __bool__(self) -> bool:
         raise Untraceable("it branches on a value")

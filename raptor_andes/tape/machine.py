@@ -36,7 +36,7 @@ class Machine:
         self._linked = {name: self._link(name) for name in units[0].tape.programs}
         self._time = np.zeros(1)
 
-    def view(self, array: Floats, region: Region, unit: int) -> Floats:
+    def view(self, array: np.ndarray, region: Region, unit: int) -> np.ndarray:
         """One unit's share of `inputs`, `bits` or `hoisted`, with shape (slots, devices)."""
         first, last = self.starts[region, unit : unit + 2]
         return array[first:last].reshape(-1, self.units[unit].devices)

@@ -113,7 +113,8 @@ class _Compiler:
         last_read = {arg: position for position, step in enumerate(self._steps) for arg in step[2]}
         register: dict[Node, int] = {}
         free: list[int] = []
-        count, code, constants = 0, [], []
+        code: list[tuple[int, ...]] = []
+        count, constants = 0, []
         for position, (op, node, args, region, slot) in enumerate(self._steps):
             read = [register[arg] for arg in args]
             free.extend(register.pop(arg) for arg in args if last_read[arg] == position and arg in register)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from raptor_andes.simd.arrays import Floats, Mask
+from raptor_andes.simd.arrays import Mask
 from raptor_andes.tape.graph import Node, Op
 from raptor_andes.tape.recording import Tape
 
@@ -15,14 +15,14 @@ _SUMS = (Op.ADD, Op.SUBTRACT, Op.MAXIMUM)
 _ZERO_WITH_FIRST = (Op.NEGATE, Op.DIVIDE, Op.SQRT, Op.SIN)
 
 
-def nonzero(nodes: Sequence[Node], tape: Tape, inputs: Floats, hoisted: Floats) -> dict[Node, int]:
+def nonzero(nodes: Sequence[Node], tape: Tape, inputs: Mask, hoisted: Mask) -> dict[Node, int]:
     """For each node, the devices on which it can be other than zero.
 
-    `inputs` and `hoisted` have shape (slots, devices), and come from a prelude run with arbitrary values
-    for the bits, and for any input that is going to change.
+    `inputs` and `hoisted` have shape (slots, devices), and say which were other than zero in prelude
+    runs with arbitrary values for the bits.
     """
     everywhere = (1 << inputs.shape[1]) - 1
-    input_sets, sets = _to_sets(inputs != 0), dict(zip(tape.hoisted, _to_sets(hoisted != 0), strict=True))
+    input_sets, sets = _to_sets(inputs), dict(zip(tape.hoisted, _to_sets(hoisted), strict=True))
     for node in nodes:
         op, args = node.op, node.args
         if node in sets:

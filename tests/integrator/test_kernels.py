@@ -111,7 +111,6 @@ def first_crossing(*guards, veto=-1):
     crossings = np.empty(count)
     cut = event_kernels.first_crossing(
         values, np.arange(count), np.full(count, veto), basis.samples_to_series, 1e-6, crossings,
-        np.full(count, np.inf), 0.0,
     )  # fmt: skip
     return cut, np.flatnonzero(crossings == cut).tolist()
 

@@ -73,7 +73,8 @@ def _simulate(tds: Any, simulation: Simulation) -> str | None:
         return f"Interrupted at t={simulation.t:.6g} s. The rows so far are kept."
     except IntegrationFailure as failure:
         tds.busted = True
-        return f"RAPTOR stopped at t={failure.t:.9g} s: {failure.cause}. The worst residual is in {failure.culprit}."
+        where = f"The worst residual is in {failure.culprit}."
+        return f"RAPTOR stopped at t={failure.t:.9g} s: {failure.cause}. {where}"
     except (Stopped, Refused) as reason:
         tds.busted = True
         return str(reason)
@@ -94,8 +95,9 @@ def _check_start(tds: Any) -> None:
         raise Refused(tds.err_msg or "An earlier run failed. Call TDS.reinit() to start again.")
     if tds.test_ok is False and dae.t == 0:
         worst = worst_row(dae.fg)
-        failed = f"the initialization failed. The worst residual, {dae.fg[worst]:.3g}, is in <{dae.xy_name[worst]}>."
-        if not np.isfinite(dae.fg[worst]):
+        size, name = dae.fg[worst], dae.xy_name[worst]
+        failed = f"the initialization failed. The worst residual, {size:.3g}, is in <{name}>."
+        if not np.isfinite(size):
             raise Refused(f"RAPTOR stopped at t=0 s: {failed}")
         tds.system.exit_code = tds.system.exit_code or 1  # as ANDES has it, though the run goes on
         batch_status.note_failure()

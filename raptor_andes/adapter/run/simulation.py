@@ -91,7 +91,7 @@ class Simulation:
         if unstable is not None:
             times, rows = times[: unstable + 1], rows[: unstable + 1]
         if self._one_by_one:
-            for self.t, self.z in zip(times.tolist(), rows, strict=True):  # noqa: B020
+            for self.t, self.z in zip(times.tolist(), rows, strict=True):
                 if self._show(piece, last=unstable is not None and self.t == times[-1]):
                     return True
         else:

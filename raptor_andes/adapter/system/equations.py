@@ -48,14 +48,12 @@ class Equations:
             part.read_inputs(machine.view(self._fresh, Region.INPUTS, number), self._slack)
         if self.analyses and self._fresh.tobytes() == machine.inputs.tobytes():
             return False
-        bits = self.bits.copy()
-        machine.inputs[:] = self._fresh
+        bits, known = self.bits.copy(), np.count_nonzero(self._nonzero)
+        machine.inputs[:], self.bits[:] = self._fresh, _arbitrary(len(bits))
+        self._note_nonzeros()
         machine.inputs[self._changing] = _arbitrary(len(self._changing))
-        self.bits[:] = _arbitrary(len(bits))
-        machine.refresh()
-        nonzero = np.concatenate([machine.inputs != 0, machine.hoisted != 0])
-        if not self.analyses or (nonzero & ~self._nonzero).any():
-            self._nonzero |= nonzero
+        self._note_nonzeros()
+        if not self.analyses or np.count_nonzero(self._nonzero) > known:
             self._analyse()
         machine.inputs[:], self.bits[:] = self._fresh, bits
         machine.refresh()
@@ -106,7 +104,12 @@ class Equations:
         self.watched = np.flatnonzero(np.bincount(_joined(watched)))
         self.is_comparison: Mask = _joined(kinds).astype(bool)
 
+    def _note_nonzeros(self) -> None:
+        self.machine.refresh()
+        self._nonzero |= np.concatenate([self.machine.inputs, self.machine.hoisted]) != 0
+
     def _analyse(self) -> None:
+        inputs, hoisted = np.split(self._nonzero, [len(self._fresh)])
         machine, entries = self.machine, self.machine.output_starts[JACOBIAN]
         self.analyses += 1
         for number, part in enumerate(self.parts):
@@ -114,8 +117,8 @@ class Equations:
             sets = sparsity.nonzero(
                 traced.nodes,
                 traced.tape,
-                machine.view(machine.inputs, Region.INPUTS, number),
-                machine.view(machine.hoisted, Region.HOISTED, number),
+                machine.view(inputs, Region.INPUTS, number),
+                machine.view(hoisted, Region.HOISTED, number),
             )
             live = sparsity.to_mask([sets[entry[2]] for entry in traced.entries], part.devices)
             self.live_entries[entries[number] : entries[number + 1]] |= live.ravel()

@@ -1,4 +1,4 @@
-"""Blocks with memory. They act only at accepted, consistent points, and keep their state in ANDES's objects."""
+"""Blocks with memory. They act only at consistent points, and keep their state in ANDES's objects."""
 
 import math
 from collections.abc import Callable

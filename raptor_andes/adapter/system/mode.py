@@ -5,13 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from raptor_andes.adapter.system.equations import Equations
-from raptor_andes.adapter.tracing.switches import SLIDING, Kind
-from raptor_andes.integrator.events import PEAK_SLACKS
+from raptor_andes.adapter.tracing.switches import ABOVE, BELOW, SLIDING, Kind
 from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices, Mask
 from raptor_andes.tape.recording import Region
 
-# A switch slides after this many flips in a row that were quick, and hardly left the threshold.
-_CHATTER_FLIPS, _CHATTER_DWELL = 5, 0.05
+_CHATTER_FLIPS, _CHATTER_DWELL = 6, 0.02  # a switch slides after so many flips in a row, each this quick
+_INSIDE_SLACKS = 100  # a pegged state can be this far from a moving limit by the trajectory's own error
 _MOST_PASSES = 20
 
 Flip = tuple[float, str, str, bool]  # time, device, limit, and whether it is now engaged
@@ -53,7 +52,7 @@ class Mode:
         if len(held):
             equations.bits[held] = 0.0
             equations.machine.refresh()
-            inside = equations.guards_at(t, z)[held] > PEAK_SLACKS * self._slack
+            inside = equations.guards_at(t, z)[held] > _INSIDE_SLACKS * self._slack
             equations.bits[held[~inside]] = 1.0
             equations.machine.refresh()
             for bit in held[inside].tolist():
@@ -62,24 +61,25 @@ class Mode:
     def pegged(self) -> Indices:
         return self._states[self.equations.bits[self._pegs] != 0]
 
-    def flip(self, t: float, z: Floats, bits: Indices, excursions: Floats) -> bool:
-        """Says if a switch began or ceased to slide."""
-        slid = False
-        for bit, excursion in zip(bits.tolist(), excursions.tolist(), strict=True):
+    def flip(self, t: float, z: Floats, bits: Indices) -> bool:
+        """Says if a switch slides for the first time."""
+        softened = False
+        for bit in bits.tolist():
             time, chatter = self._latest.get(bit, (-np.inf, 0))
-            quick = t - time < _CHATTER_DWELL and excursion < PEAK_SLACKS * self._slack
-            self._latest[bit] = (t, chatter + 1 if quick else 0)
-            if self.equations.bits[bit] == SLIDING:
+            chatter = chatter + 1 if t - time < _CHATTER_DWELL else 0
+            self._latest[bit], value = (t, chatter), self.equations.bits[bit]
+            if value == SLIDING:
                 self._stop_sliding(t, z, bit)
-                slid = True
-            elif quick and chatter + 1 >= _CHATTER_FLIPS and self.equations.is_comparison[bit]:
+            elif value in (BELOW, ABOVE):
+                self.equations.bits[bit] = SLIDING
+            elif chatter >= _CHATTER_FLIPS and self.equations.is_comparison[bit]:
                 self._slide(bit)
-                slid = True
+                softened = True
             else:
-                self.equations.bits[bit] = 1 - self.equations.bits[bit]
+                self.equations.bits[bit] = 1 - value
             self._record(t, bit)
         self.equations.machine.refresh()
-        return slid
+        return softened
 
     def take_flips(self) -> list[Flip]:
         flips = [*self.flips, *self._net.values()]
@@ -105,9 +105,9 @@ class Mode:
         self.equations.bits[bit] = SLIDING
 
     def _stop_sliding(self, t: float, z: Floats, bit: int) -> None:
-        self.equations.bits[bit] = 1.0
+        self.equations.bits[bit] = ABOVE
         self.equations.machine.refresh()
-        self.equations.bits[bit] = self.equations.guards_at(t, z)[bit] >= 0
+        self.equations.bits[bit] = ABOVE if self.equations.guards_at(t, z)[bit] > -1 else BELOW
 
     def _record(self, t: float, bit: int) -> None:
         number, switch, device = self.equations.locate_bit(bit)
@@ -122,7 +122,7 @@ class Mode:
             float(t),
             part.device_name(device),
             f"{label} sliding" if value == SLIDING else label,
-            bool(value),
+            bool(value > 0),
         )
         undone = self._net.pop(bit, None)
         if undone is None or undone[2] != flip[2]:

@@ -161,9 +161,9 @@ class SystemProblem(Problem):
         if switching and self._holds:
             self.write(piece.end, piece.at(piece.end))
 
-    def switch(self, t: float, z: Floats, crossed: Indices, excursions: Floats) -> bool:
+    def switch(self, t: float, z: Floats, crossed: Indices) -> bool:
         bits = np.searchsorted(self.equations.guard_rows, crossed)
-        slid = self.mode.flip(t, z, bits, excursions)
+        slid = self.mode.flip(t, z, bits)
         self._update()
         for history in self.histories:
             history.note_event(t)
@@ -224,7 +224,7 @@ class SystemProblem(Problem):
             self._index()
 
     def _index(self) -> None:
-        """The Jacobian's values are the tape's, each hosted model's, the buses', the masses' and the sink's."""
+        """The Jacobian's values are those of the tape, each hosted model, the buses, masses and sink."""
         equations = self.equations
         states = np.flatnonzero(self._has_mass)
         sources = [

@@ -59,7 +59,7 @@ def trace(model: Any, equations: tuple[str, ...] | None, sliding: frozenset[int]
     return _traced[key]
 
 
-def _structure(model: Any) -> Hashable:
+def _structure(model: Any) -> tuple:
     """All that a trace depends on. ANDES reloads its generated code for every System."""
     functions = (model.calls.f, model.calls.g, model.calls.b, model.calls.sns)
     return (

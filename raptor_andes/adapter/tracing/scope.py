@@ -84,9 +84,10 @@ class Scope:
         return self.graph.leaf(Op.INPUT, ("attribute", block.name, attribute))
 
     def changing(self, block: Any, member: Any) -> Node:
-        if getattr(self.model, member.name, None) is not member:
-            raise self.refusal(block.name, f"reads {member.name}, which is not a member of the model")
-        return self.tracer.real(self[member.name])
+        name = member.name
+        if getattr(self.model, name, None) is not member:
+            raise self.refusal(block.name, f"reads {name}, which is not a member of the model")
+        return self.tracer.real(self[name])
 
     def call(self, function: Any, names: list[str]) -> Any:
         return self.tracer.call(function, [self[name] for name in names])

@@ -6,9 +6,11 @@ from enum import Enum
 
 from raptor_andes.tape.graph import Graph, Node, Op
 
-SLIDING = 0.5  # the value of a bit whose switch slides
+# A bit whose switch chatters is softened for good: it is then below a thin layer, in it, or above it.
+BELOW, SLIDING, ABOVE = -1.0, 0.5, 2.0
 SLACK = ("slack",)  # the key of the input that holds the hysteresis
 _LAYER_SLACKS = 10  # half the width of the layer in which a sliding switch is linear
+_REENTRY = 0.98  # of that half width
 _TINY = 1e-3  # of the slack: makes exact equality count as it does in ANDES
 
 
@@ -91,12 +93,14 @@ class Switches:
             return graph.select(bit, graph.one, guard)
         if not may_slide:
             return guard
-        layer = _LAYER_SLACKS * self.slack
-        return graph.select(_slides(bit), (layer**2 - difference**2) / (2 * layer) + self.slack, guard)
+        across = difference / (_LAYER_SLACKS * self.slack)
+        guard = graph.select(_is(bit, SLIDING), 1 - across**2, guard)
+        guard = graph.select(_is(bit, ABOVE), across - _REENTRY, guard)
+        return graph.select(_is(bit, BELOW), -across - _REENTRY, guard)
 
 
-def _slides(bit: Node) -> Node:
-    return bit.graph.apply(Op.EQUAL, bit, bit.graph.constant(SLIDING))
+def _is(bit: Node, value: float) -> Node:
+    return bit.graph.apply(Op.EQUAL, bit, bit.graph.constant(value))
 
 
 class _Softener:
@@ -120,7 +124,8 @@ class _Softener:
             difference = self._switches[node.key].difference
             if node.key not in self._sliding or difference is None:
                 return node
-            return graph.select(_slides(node), 0.5 + self(difference) / (2 * self._layer), node)
+            outside = graph.apply(Op.LESS, graph.constant(SLIDING), node)
+            return graph.select(_is(node, SLIDING), 0.5 + self(difference) / (2 * self._layer), outside)
         args = [self(arg) for arg in node.args]
         if node.op is Op.SELECT and args[0] is not node.args[0]:
             condition, a, b = args
