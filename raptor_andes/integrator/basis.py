@@ -99,12 +99,12 @@ def polynomial_basis(functions: int) -> Basis:
     return Basis(polynomial_table(functions))
 
 
-def _aligned(matrix: Floats) -> Floats:
+def _aligned(matrix: np.ndarray) -> Floats:
     copy = aligned_zeros(*matrix.shape)
     copy[:] = matrix
     return copy
 
 
-def _lagrange(nodes: Floats, s: Floats) -> Floats:
+def _lagrange(nodes: Floats, s: Floats) -> np.ndarray:
     """The polynomials through the nodes alone, with shape (nodes, len(s))."""
     return np.linalg.solve(chebyshev(nodes, len(nodes)).T, chebyshev(s, len(nodes)).T)

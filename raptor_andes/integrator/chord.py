@@ -25,6 +25,7 @@ class Chord:
     def __init__(self, context: Context, *, stops_early: bool = True) -> None:
         """`stops_early` gives up on an interval that the residual off the nodes is going to reject."""
         self._context, self._stops_early = context, stops_early
+        self._worn, self._expected, self._length = True, 1.0, 1.0
         self._allocate(0)
         self._guessed: Trial | None = None
 
@@ -128,4 +129,3 @@ class Chord:
         self._points, self._forces, self._right, self._modes = aligned_zeros(
             4, len(self._context.atol), width
         )
-        self._worn, self._expected, self._length = True, 1.0, 1.0

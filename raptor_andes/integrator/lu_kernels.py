@@ -235,11 +235,11 @@ def solve(
                     total = complex_multiply_subtract(total, load(factors, base + p * LANES), known)
                 store(work, i * LANES, total)
             for back in range(np.uint32(end - first)):
-                i = np.uint32(end - 1 - back)
-                pivot, total = bounds[i, _PIVOT], load(work, i * LANES)
-                for p in range(np.uint32(pivot + 1), bounds[i + 1, _PIVOT]):
+                row = np.uint32(end - 1 - back)
+                pivot, total = bounds[row, _PIVOT], load(work, row * LANES)
+                for p in range(np.uint32(pivot + 1), bounds[row + 1, _PIVOT]):
                     known = load(work, columns[p] * LANES)
                     total = complex_multiply_subtract(total, load(factors, base + p * LANES), known)
-                store(work, i * LANES, complex_multiply(total, load(factors, base + pivot * LANES)))
+                store(work, row * LANES, complex_multiply(total, load(factors, base + pivot * LANES)))
         for i in range(len(right)):
             store(out, order[1, i] * width + lane, load(work, i * LANES))

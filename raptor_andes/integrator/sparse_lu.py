@@ -23,6 +23,8 @@ class SparseShifted:
     def __init__(self) -> None:
         self.analyses = 0
         self._pattern: Pattern | None = None
+        self._growth_limit = _GROWTH_LIMIT
+        self._factors = self._work = self._row_sizes = np.empty((0, 0, 0))
 
     def factor(self, pattern: Pattern, values: Floats, mass: Floats, shifts: Complexes) -> None:
         """`shifts` has a multiple of four entries."""

@@ -33,7 +33,7 @@ class Equations:
         self._nonzero = np.zeros(len(machine.inputs) + len(machine.hoisted), dtype=bool)
         self._changing = _joined(
             [
-                machine.view(np.arange(len(machine.inputs)), Region.INPUTS, number)[part.changing_inputs()]  # type: ignore[arg-type]
+                machine.view(np.arange(len(machine.inputs)), Region.INPUTS, number)[part.changing_inputs()]
                 for number, part in enumerate(parts)
             ]
         )
@@ -67,7 +67,8 @@ class Equations:
         """The numbers of its part, its switch and its device."""
         starts = self.machine.starts[Region.BITS]
         part = int(np.searchsorted(starts, bit, side="right")) - 1
-        return part, *divmod(int(bit - starts[part]), self.parts[part].devices)
+        switch, device = divmod(int(bit - starts[part]), self.parts[part].devices)
+        return part, switch, device
 
     def guards_at(self, t: float, z: Floats) -> Floats:
         """One for each bit. Those of pegs mean nothing here, since they need rates."""
@@ -131,7 +132,7 @@ class Equations:
                 guards = [switch.guard for switch in traced.switches if switch.guard is not None]
                 roots = [*traced.results, *(s.veto for s in traced.switches if s.veto is not None)]
                 matter = sparsity.bits_that_matter(roots, guards, sets, always, part.devices)
-                machine.view(self.live_bits, Region.BITS, number)[:] |= matter  # type: ignore[arg-type, misc]
+                machine.view(self.live_bits, Region.BITS, number)[:] |= matter
 
 
 def _joined(arrays: list) -> Indices:

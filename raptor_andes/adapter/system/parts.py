@@ -49,7 +49,8 @@ class Part:
     def read_inputs(self, out: Floats, slack: float) -> None:
         """`out` has shape (inputs, devices)."""
         model, values = self.model, self.model._input
-        for slot, (kind, *path) in enumerate(self.traced.tape.inputs):  # type: ignore[misc]
+        keys: Any = self.traced.tape.inputs
+        for slot, (kind, *path) in enumerate(keys):
             if kind == "value":
                 value = values[path[0]]
             elif kind == "attribute":
