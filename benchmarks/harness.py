@@ -302,6 +302,7 @@ def plot(races: Sequence[Race], path: Path) -> None:
         handles["error limit"] = axes.axvline(limit, color="black", linestyle=":", linewidth=1)
         axes.set(title=race.name, xlabel=metric, ylabel="time (s)")
         axes.grid(alpha=0.3)
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
     labels = [*names, "error limit"]
     figure.legend([handles[label] for label in labels], labels, loc="outside right upper", frameon=False)
     figure.savefig(path, dpi=130)

@@ -86,7 +86,7 @@ PROBLEMS = {
     ),
     "machine": Problem(
         title="EMT machine", scenarios=emt_machine.scenarios, output_points=1001, error="end error",
-        limit=2.3e-6, costly=True, functions=(4, 6, 10), paper_atols=(0.1, 0.01, 1e-3, 1e-4),
+        limit=2.3e-6, costly=True, functions=(4, 6, 10), paper_atols=(1, 0.1, 0.01),
         trapezoids=(("Coupled", False, (1e-7,)), ("Coupled", True, (1e-5, 5e-6, 2e-6, 1e-6, 1e-7))),
     ),
     "inverter-one": Problem(
