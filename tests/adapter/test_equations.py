@@ -1,0 +1,119 @@
+"""The tape against ANDES's own residuals and Jacobians, and every model against the tracer."""
+
+import inspect
+
+import andes
+import numpy as np
+import pytest
+import scipy.sparse
+from andes.core import discrete, service
+from andes.linsolvers.scipy import spmatrix_to_csc
+
+from raptor_andes.adapter.system.problem import SystemProblem
+from raptor_andes.adapter.tracing import blocks, services
+from raptor_andes.adapter.tracing.model import trace
+from tests.adapter.support import build
+
+WITHOUT_SERVICES = [
+    "kundur/kundur_full.xlsx",
+    "kundur/kundur_coi.xlsx",
+    "kundur/kundur_vsc.xlsx",
+    "npcc/npcc.xlsx",
+]
+WITH_SERVICES = [f"ieee14/ieee14_{name}.xlsx" for name in ("wt3", "esd1", "esst4b", "ac8b", "freqdiv")]
+
+
+def perturbed(case):
+    system = build(case)
+    system.TDS.init()
+    random = np.random.default_rng(0)
+    for values in system.dae.x, system.dae.y:
+        values += 0.02 * random.normal(size=len(values))
+    system.vars_to_models()
+    for _ in range(3):  # ANDES's flags, services and observables lag one another
+        system.TDS.fg_update(system.exist.pflow_tds)
+        system.b_update(system.exist.pflow_tds)
+        system.vars_to_models()
+    problem = SystemProblem(system, 1e-12)
+    return system, problem, problem.start(None)
+
+
+def jacobian(problem, z):
+    values, pattern = problem.jacobian(0.0, z), problem.pattern
+    live = pattern.rows >= 0
+    return scipy.sparse.coo_array((values[live], (pattern.rows[live], pattern.columns[live]))).toarray()
+
+
+@pytest.mark.parametrize("case", WITHOUT_SERVICES + WITH_SERVICES)
+def test_residuals_and_jacobian(case):
+    system, problem, z = perturbed(case)
+    dae, stored = system.dae, problem.stored
+    theirs, observed = dae.fg.copy(), dae.b.copy()
+    system.j_update(system.exist.pflow_tds)
+    their_jacobian = scipy.sparse.bmat(
+        [[spmatrix_to_csc(block) for block in row] for row in ((dae.fx, dae.fy), (dae.gx, dae.gy))]
+    ).toarray()
+    assert np.abs(theirs).max() > 0.1
+    assert problem.force(0.0, z)[:stored] == pytest.approx(theirs, rel=1e-12, abs=1e-7)
+    assert problem.observe(np.zeros(1), z[None])[0] == pytest.approx(observed)
+
+    ours = jacobian(problem, z)
+    if case in WITHOUT_SERVICES:  # ANDES takes a service for a constant, and leaves pegged rows as they are
+        free = np.setdiff1d(np.arange(stored), np.append(problem.mode.pegged(), problem._sink))
+        assert np.abs(ours[np.ix_(free, free)] - their_jacobian[np.ix_(free, free)]).max() < 1e-9
+
+    directions = np.random.default_rng(1).normal(size=(len(z), 8))
+    directions[problem._sink] = 0
+    ahead, behind = np.empty((2, len(z), 8))
+    problem.forces(np.zeros(8), z[:, None] + 1e-4 * directions, ahead)
+    problem.forces(np.zeros(8), z[:, None] - 1e-4 * directions, behind)
+    assert ours @ directions == pytest.approx(
+        (ahead - behind) / 2e-4, rel=1e-4, abs=3e-4
+    )  # some terms are 1e8
+
+
+def test_every_registered_model_is_traced():
+    system = andes.System(default_config=True)
+    system.prepare(quick=True, incremental=True)
+    hosted = []  # ESDC1A is left out: ANDES 2.0.0 itself cannot initialise it
+    for name, model in system.models.items():
+        model.list2array()
+        model.n = 0
+        model._input.update(
+            {key: np.zeros(0, getattr(getattr(model, key, None), "vtype", float)) for key in arguments(model)}
+        )
+        assert all(blocks.known_type(block) for block in model.discrete.values()), name
+        assert not any(services.is_numeric(item) for item in model.services_var.values()), name
+        if name != "ESDC1A" and trace(model, None, frozenset()).hosted:
+            hosted.append(name)
+    assert hosted == ["FreqDiv"]
+
+
+def arguments(model):
+    return [*model.cache.all_params_names, *model.config.as_dict(), "sys_f", "sys_mva"]
+
+
+def test_every_kind_of_block_and_changing_service_is_known():
+    def subclasses(module, base):
+        return [
+            kind
+            for _, kind in inspect.getmembers(module, inspect.isclass)
+            if issubclass(kind, base) and kind is not base
+        ]
+
+    assert all(blocks.known_type(object.__new__(kind)) for kind in subclasses(discrete, discrete.Discrete))
+    assert set(subclasses(service, service.VarService)) == set(services._WITH_MEMORY)
+
+
+def test_a_term_that_a_parameter_switches_off_ends_no_interval():
+    system, problem, _ = perturbed("kundur/kundur_full.xlsx")
+    equations = problem.equations
+    live = {
+        problem.parts[equations.locate_bit(bit)[0]].model.class_name
+        for bit in np.flatnonzero(equations.live_bits)
+    }
+    assert live == {"TGOV1", "EXDC2"}  # neither the loads' limits nor saturation, which is zero here
+    system.GENROU.SAT_B.v[0] = 1.0
+    count = len(problem.guards.active)
+    assert problem.read(problem.start(None)) is False
+    assert len(problem.guards.active) == count + 1
