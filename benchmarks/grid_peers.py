@@ -3,7 +3,9 @@
 The output of each is (times, bus voltages).
 """
 
+import warnings
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -78,7 +80,7 @@ def on_our_tape(grid: Grid, name: str, stepper: Stepper, settings: Sequence[Sett
 
         return solve
 
-    return Contender(name, settings, prepare)
+    return Contender(name, settings, prepare, compile=lambda: import_module("sksundae"))
 
 
 def trapezoid_steps(engine: Engine, setting: Setting, stop: float, keep: Any) -> int:
@@ -135,6 +137,7 @@ def ida_steps(engine: Engine, setting: Setting, stop: float, keep: Any) -> int:
         values = problem.guard_values(np.full(8, t), *batch)[:, 0]
         out[:] = np.maximum(values[guards.active], np.where(guards.vetoes < 0, -1, values[guards.vetoes]))
 
+    warnings.filterwarnings("ignore", "Custom sparse Jacobian")  # it says only that ours is used
     roots.direction = [-1] * len(guards.active)  # type: ignore[attr-defined]
     found = {"eventsfn": roots, "num_events": len(guards.active)} if len(guards.active) else {}
     # Variables of higher index are left out of the error norm, as they are for RAPTOR.

@@ -25,8 +25,8 @@ def scaling(grids: list[Grid]) -> dict[str, str]:
         rows.append(
             [
                 grid.name, ours["buses"], ours["intervals"], ours["events"], f"{theirs['seconds']:.3g}",
-                f"{ours['seconds']:.3g}", f"{theirs['seconds'] / ours['seconds']:.0f}×", f"{ours['first']:.2f}",
-                f"{theirs['megabytes']:.0f}", f"{ours['megabytes']:.0f}",
+                f"{ours['seconds']:.3g}", f"{theirs['seconds'] / ours['seconds']:.0f}×",
+                f"{ours['first']:.2f}", f"{theirs['megabytes']:.0f}", f"{ours['megabytes']:.0f}",
             ]
         )  # fmt: skip
     for grid in (grid for grid in grids if grid.name in ("Kundur", "NPCC", "GB")):

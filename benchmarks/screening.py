@@ -6,7 +6,6 @@
 import functools
 import math
 import os
-import re
 import subprocess
 import sys
 import time
@@ -20,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 import raptor_andes
+from benchmarks import pages
 from benchmarks.harness import hardware
 from raptor_andes.adapter.case_files import quiet
 
@@ -146,11 +146,7 @@ def _describe(verdict: str, end: float, spread: float) -> str:
 def rewrite(name: str, lines: list[str]) -> None:
     text = "\n".join(lines)
     print(text, end="\n\n", flush=True)
-    between = re.compile(f"(<!-- {name}: begin -->\n).*?(<!-- {name}: end -->)", re.DOTALL)
-    page, found = between.subn(lambda match: f"{match[1]}{text}\n{match[2]}", PAGE.read_text("utf-8"))
-    if found != 1:
-        raise RuntimeError(f"{PAGE} must have one pair of markers for {name!r}.")
-    PAGE.write_text(page, "utf-8")
+    pages.rewrite(PAGE, {name: text})
 
 
 def main() -> None:

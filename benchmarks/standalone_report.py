@@ -1,9 +1,9 @@
 """Writes the standalone races into their docs page, between its marker comments."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
+from benchmarks import pages
 from benchmarks.harness import Point, Race, markdown_table, plot
 
 Races = Mapping[str, Race]
@@ -157,8 +157,6 @@ def _details(races: Races) -> str:
 
 
 def write(races: Races, hardware: str, docs: Path) -> None:
-    page = docs / "standalone-benchmarks.md"
-    text = page.read_text(encoding="utf-8")
     sections = {
         "hardware": f"Measured on {hardware}.",
         "targets": _targets(races),
@@ -167,13 +165,7 @@ def write(races: Races, hardware: str, docs: Path) -> None:
         "losses": _losses(races),
         "details": _details(races),
     }
-    for name, section in sections.items():
-        start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
-        found = re.search(f"{start}.*{end}", text, re.DOTALL)
-        if found is None:
-            raise ValueError(f"{page} has lost its marker {start} or {end}")
-        text = text.replace(found[0], f"{start}\n{section}\n{end}")
-    page.write_text(text, encoding="utf-8")
+    pages.rewrite(docs / "standalone-benchmarks.md", sections)
     (docs / "figures").mkdir(exist_ok=True)
     for name, keys in _FIGURES.items():
         plot([races[key] for key in keys], docs / "figures" / name)

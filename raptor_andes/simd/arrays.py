@@ -11,12 +11,15 @@ Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 LANES = 8
+_WORTH_ALIGNING = 1024
 NO_INDICES: Indices = np.zeros(0, dtype=np.int64)
 
 
 def aligned_zeros(*shape: int) -> Floats:
-    """Zeros that start on a cache line, so that no vector of eight straddles two."""
+    """Zeros that, if they are many, start on a cache line, so that no vector of eight straddles two."""
     size = math.prod(shape)
+    if size < _WORTH_ALIGNING:
+        return np.zeros(shape)
     block = np.zeros(size + LANES)
     skip = -(block.__array_interface__["data"][0] // block.itemsize) % LANES
     return block[skip : skip + size].reshape(shape)

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -101,7 +100,7 @@ def test_spawned_workers():
 
 def test_ctrl_c_keeps_the_rows():
     Path("press.py").write_text(
-        f"import os\ndef pert(t, system):\n    if t > 2.5:\n        os.kill(os.getpid(), {int(signal.SIGINT)})\n"
+        "import signal\ndef pert(t, system):\n    if t > 2.5:\n        signal.raise_signal(signal.SIGINT)\n"
     )
     default_handler = "import signal, sys, andes.cli; signal.signal(2, signal.default_int_handler)"
     default_handler += "; sys.exit(andes.cli.main())"
@@ -127,7 +126,8 @@ def test_a_kernel_is_announced_once_and_cached_when_its_folder_is_read_only():
         "from raptor_andes.simd.compilation import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
     )
     Path("__pycache__").touch()  # nothing can be written there, not even by root
-    script = "import logging, raptor_andes_extra as m; logging.basicConfig(level=20); print(m.twice(2), m.twice(2.5))"
+    script = "import logging, raptor_andes_extra as m; logging.basicConfig(level=20)"
+    script += "; print(m.twice(2), m.twice(2.5))"
     home = {"XDG_CACHE_HOME": str(Path("cache").resolve()), "HOME": str(Path.cwd())}
     cold, warm = (call(sys.executable, "-c", script, **home)[1] for _ in range(2))
     assert cold.count("compiling its kernels") == 1 and "compiling" not in warm and "4 5.0" in warm

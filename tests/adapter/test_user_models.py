@@ -206,6 +206,19 @@ def test_an_algebraic_loop_with_no_solution_on_either_side_slides():
     assert series(system, "Loop.out")[:, 0] == pytest.approx(wave - np.clip(wave, -0.5, 0.5), abs=3e-4)
 
 
+@pytest.mark.parametrize("numeric", [False, True])
+def test_a_pulse_inside_an_equation_is_not_stepped_over(numeric):
+    def declare(self):
+        self.flags.f_num = numeric
+        self.state("0" if numeric else "exp(-((dae_t - 2.7) / 0.02) ** 2)")
+
+    def f_numeric(self, **_):
+        self.out.e += np.exp(-(((self.system.dae.t - 2.7) / 0.02) ** 2))
+
+    system = run(simulate(probe("Pulse", declare, f_numeric=f_numeric)))
+    assert system.Pulse.out.v[0] == pytest.approx(0.02 * np.sqrt(np.pi), rel=0.01)
+
+
 def test_an_unknown_block_is_refused_by_name():
     class Odd(discrete.LessThan):
         def check_var(self, *args, **kwargs):

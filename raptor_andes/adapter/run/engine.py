@@ -24,6 +24,7 @@ _logger = logging.getLogger("andes.raptor")
 # be off by abstol + _MARGIN reltol (1 + min(|z|, 1)). The margin is for errors that add up over a run.
 _MARGIN = 0.4
 _SLACK = 2.5e-3  # the hysteresis of a switch, as a share of the least that a variable may be off
+_ROWS_PER_INTERVAL = 3
 
 
 class Engine:
@@ -31,6 +32,10 @@ class Engine:
         self.options = options
         rtol = _MARGIN * options.reltol
         atol = options.abstol + rtol
+        self.problem = SystemProblem(system, max(_SLACK * atol, 1e-12))
+        longest = options.dtmax or math.inf
+        if self.problem.may_hide_pulses:  # then the nodes are no farther apart than the trapezoid's steps
+            longest = min(longest, _ROWS_PER_INTERVAL * system.TDS.config.tstep)
         settings = Settings(
             rtol=rtol,
             atol=atol,
@@ -38,14 +43,13 @@ class Engine:
             finest=max(options.abstol / atol, 1e-3, min(1e-11 / atol, 1.0)),
             functions=options.functions,
             seed=options.seed,
-            longest=options.dtmax or math.inf,
+            longest=longest,
             shortest=1e-13,
             instant=1e-9,
             blur=1e-6,
             bridges_poles=True,
-            least_progress=min(1e-4, 100 * (options.dtmax or 1)),
+            least_progress=min(1e-4, 100 * longest),
         )
-        self.problem = SystemProblem(system, max(_SLACK * atol, 1e-12))
         self.integrator = Integrator(self.problem, settings, PRESETS[options.preset])
         self.projection = Projection(self.problem, settings, self.integrator.atol) if options.refine else None
         self._record = record.of(system.TDS)

@@ -84,6 +84,12 @@ class Equations:
                     self._reports[starts[number] : starts[number + 1]].reshape(-1, part.devices)
                 )
 
+    def latch(self, t: float, z: Floats, part: int) -> None:
+        """Makes the present outputs of a part's holds the values that they would keep."""
+        self.write_reports(t, z, only=self.parts[part])
+        self.parts[part].read_inputs(self.machine.view(self.machine.inputs, Region.INPUTS, part), self._slack)
+        self.machine.refresh()
+
     def _index_guards(self) -> None:
         rows, vetoes, watched, kinds = [], [], [], []
         for number, part in enumerate(self.parts):

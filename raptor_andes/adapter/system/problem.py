@@ -18,6 +18,7 @@ from raptor_andes.adapter.tracing.model import FORCE, GUARDS, JACOBIAN, OBSERVE
 from raptor_andes.integrator.problem import Guards, Pattern, Problem
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices, aligned_zeros
+from raptor_andes.tape.graph import Op
 
 
 class SystemProblem(Problem):
@@ -44,7 +45,11 @@ class SystemProblem(Problem):
             for number, part in enumerate(parts)
             for memory in memories_of(part, functools.partial(self._bits_of, number))
         ]
-        self._holds = any(isinstance(s, VarHold) for part in parts for s in part.model.services_var.values())
+        self._holding = [
+            number
+            for number, part in enumerate(parts)
+            if any(isinstance(service, VarHold) for service in part.model.services_var.values())
+        ]
         self._indexed: tuple = ()
         self._guard_batches: dict[tuple[int, int], Floats] = {}
 
@@ -98,8 +103,8 @@ class SystemProblem(Problem):
         if dae.ob:
             with np.errstate(all="ignore"):  # a Piecewise works out the branches that it does not take
                 system.b_update(system.exist.pflow_tds)
-        if self._holds:  # the report has just moved what a hold would keep
-            self.equations.read_inputs()
+        for part in self._holding:
+            self.equations.latch(t, z, part)
 
     def observe(self, times: Floats, rows: Floats) -> Floats:
         """`dae.b` for each of the points in `rows`."""
@@ -110,6 +115,16 @@ class SystemProblem(Problem):
     @property
     def observes(self) -> bool:
         return all(part.traced.observables is not None for part in self.parts)
+
+    @property
+    def may_hide_pulses(self) -> bool:
+        """Whether an equation reads the time, or is numeric code of the user's, which might."""
+        return any(
+            not type(part.model).__module__.startswith("andes.")
+            if part.traced.hosted
+            else Op.TIME in part.traced.tape.programs[FORCE].code[:, 0]
+            for part in self.parts
+        )
 
     def force(self, t: float, z: Floats) -> Floats:
         force = np.empty(len(z))
@@ -158,8 +173,8 @@ class SystemProblem(Problem):
     def arrive(self, piece: Piece, switching: bool) -> None:
         for history in self.histories:
             history.record(piece)
-        if switching and self._holds:
-            self.write(piece.end, piece.at(piece.end))
+        for part in self._holding if switching else ():
+            self.equations.latch(piece.end, piece.at(piece.end), part)
 
     def switch(self, t: float, z: Floats, crossed: Indices) -> bool:
         bits = np.searchsorted(self.equations.guard_rows, crossed)
