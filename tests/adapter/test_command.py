@@ -38,7 +38,7 @@ def test_run_then_eigenvalues_then_plot_then_replay():
     assert code == 0 and "RAPTOR: " in log and Path("kundur_full_eig.txt").exists()
     solved = data()
     assert solved.shape == (93, 197) and solved[-1, 0] == 3
-    assert call(ANDES, "plot", "kundur_full_out.lst", "0", "5", "--to-csv", MPLBACKEND="agg")[0] == 0
+    assert "CSV data saved" in call(ANDES, "plot", "kundur_full_out.lst", "0", "5", "--to-csv")[1]
     replayed = andes.run(CASE, routine="tds", method="raptor", from_csv="kundur_full_out.csv", no_output=True)
     assert replayed.exit_code == 0 and replayed.dae.x == pytest.approx(solved[-1, 1:53])
 
@@ -78,12 +78,12 @@ def test_flat_init_and_raw_with_dyr():
 
 @pytest.mark.parametrize("pool", [(), ("--pool",)])
 def test_several_cases_with_one_that_fails(pool):
-    other = andes.get_case("5bus/pjm5bus.xlsx")  # unlike Kundur's, its angles stay within 25 degrees
+    other = andes.get_case("matpower/case14.m")  # it has no machines, so it passes any angle limit
     code, log = call(
         ANDES, "run", CASE, other, *RAPTOR, "--tf", "3", "--ncpu", "2", *pool, "-O", "TDS.ddelta_limit=25"
     )
     assert code == 1 and "Violated stability criteria" in log
-    assert data()[-1, 0] < 3 == data("pjm5bus")[-1, 0]
+    assert data()[-1, 0] < 3 == data("case14")[-1, 0]
 
 
 def test_spawned_workers():

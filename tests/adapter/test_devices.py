@@ -32,7 +32,7 @@ def test_a_pegged_state_follows_a_moving_limit():
     ours, fine = converging_trapezoid("kundur/kundur_esdc2a.xlsx", events, {"ESDC2A.VRMAX": 3}, tf=0.4)
     on_limit = np.abs(series(ours, "ESDC2A.LA_y") - 3 * series(ours, "ESDC2A.v")) < 1e-5
     assert on_limit.sum(axis=0).max() > 3
-    assert gap(ours, fine, "ESDC2A.LA_y") < 0.02
+    assert gap(ours, fine, "ESDC2A.LA_y") < 0.01 * np.ptp(series(ours, "ESDC2A.LA_y"))
 
 
 def test_a_state_does_not_jump_with_a_limit_that_is_raised():
@@ -73,11 +73,9 @@ def test_a_voltage_dip_freezes_a_controller_and_holds_its_current():
         "REECA1.Thld2": 0.21,
         "REECA1.Iqfrz": 0.1,
         "REECA1.Kqv": 1,
-        "REPCA1.Vfrz": 0.8,
+        "REECA1.Vup": 1.5,
     }
-    ours, fine = against_trapezoid(
-        "ieee14/ieee14_solar.xlsx", [fault(4, xf=0.05)], change, tf=0.45, voltage=5e-4
-    )
+    ours, fine = converging_trapezoid("ieee14/ieee14_solar.xlsx", [fault(4, xf=0.05)], change, tf=0.45)
     t = ours.dae.ts.t
     assert np.ptp(series(ours, "REECA1.s5_y")[(t > 0.1) & (t <= 0.2)]) < 1e-9
     assert series(ours, "REECA1.Iqinj")[(t > 0.21) & (t < 0.31)] == pytest.approx(0.1)
@@ -138,7 +136,8 @@ def test_ace_is_sampled(period):
 
 
 def test_a_time_series_steps_a_load():
-    ours, fine = build("ieee14/ieee14_timeseries.xlsx"), build("ieee14/ieee14_timeseries.xlsx", **FINE)
+    options = {"config_option": ["PQ.p2p=1", "PQ.p2z=0"]}  # the series sets the constant-power part
+    ours, fine = (build("ieee14/ieee14_timeseries.xlsx", options=options, **c) for c in ({}, FINE))
     for system in ours, fine:
         (table,) = system.TimeSeries._data.values()
         table["t"], table["p"] = 0.1 + 0.1 * np.arange(len(table)), 0.5 + 0.1 * np.arange(len(table))

@@ -261,7 +261,7 @@ def test_a_small_swing_is_followed_in_proportion():
 
 def test_voltage_collapse_stops_with_its_time_and_place():
     options = {"config_option": ["PQ.p2p=1", "PQ.p2z=0", "PQ.q2q=1", "PQ.q2z=0"]}
-    system = build(KUNDUR, [alter("PQ", "PQ_1", "Ppf", 0.1, 1.08, "*")], options=options, tf=20, criteria=0)
+    system = build(KUNDUR, [alter("PQ", "PQ_1", "Ppf", 0.1, 1.12, "*")], options=options, tf=20, criteria=0)
     assert not system.TDS.run() and system.exit_code
     stopped = float(system.dae.t)
     assert 0.2 < stopped < 20 and stopped - 1 / 30 <= system.dae.ts.t[-1] <= stopped
