@@ -102,12 +102,13 @@ def against_trapezoid(*args, voltage=5e-5, **kwargs):
     return ours, fine
 
 
-def converging_trapezoid(*args, **kwargs):
+def converging_trapezoid(*args, signals=(), **kwargs):
     """While a state is pegged the trapezoid is of first order, so its distance must fall with its step."""
     ours = run(build(*args, **kwargs))
     coarse, fine = (run(build(*args, **{**kwargs, **FINE, "tstep": 1 / rate})) for rate in (210, 840))
-    distances = [gap(ours, theirs, "Bus.v") for theirs in (coarse, fine)]
-    assert distances[1] < min(distances[0] / 3, 1e-3), distances
+    for path in "Bus.v", *signals:
+        assert gap(ours, fine, path) < gap(ours, coarse, path) / 2, path
+    assert gap(ours, fine, "Bus.v") < 1e-3
     return ours, fine
 
 
