@@ -6,6 +6,7 @@ from raptor_andes.integrator.problem import Problem
 from raptor_andes.integrator.settings import IntegrationFailure, Settings, worst_row
 from raptor_andes.integrator.sparse_lu import SingularMatrix, SparseShifted
 from raptor_andes.simd.arrays import LANES, Floats, aligned_zeros
+from raptor_andes.simd.compilation import kernel
 
 _GOAL = 1e-12
 _ROUNDING = 1e-7  # a residual that has stopped falling below this is the rounding of large terms
@@ -25,26 +26,27 @@ class Projection:
 
     def apply(self, times: Floats, rows: Floats) -> None:
         """`rows` has shape (times, n), lies within one mode, and is changed in place."""
-        states, kept = np.flatnonzero(self._problem.mass), np.flatnonzero(np.isinf(self._atol))
+        problem, points, forces, step = self._problem, self._points, self._forces, self._step
+        padded = np.append(times, np.repeat(times[-1:], LANES))
         factored = False
         for first in range(0, len(times), LANES):
-            lanes = np.minimum(np.arange(first, first + LANES), len(times) - 1)
-            self._points[:], previous = rows[lanes].T, np.inf
+            _load(rows, first, points)
+            previous = np.inf
             for _ in range(_MOST_STEPS):
-                self._problem.forces(times[lanes], self._points, self._forces)
-                self._forces[states] = 0.0
-                size = max(self._forces.max(), -self._forces.min())
+                problem.forces(padded[first : first + LANES], points, forces)
+                size = _keep_algebraic(forces, problem.mass)
                 if size <= _GOAL or previous / 2 < size < _ROUNDING:
                     break
-                if not factored or size > _CONTRACTION * previous:
-                    self._factor(times[lanes[LANES // 2]], self._points[:, LANES // 2].copy())
+                if not factored:  # the middle row is the nearest to all the others
+                    self._factor(times[len(times) // 2], rows[len(times) // 2].copy())
+                elif size > _CONTRACTION * previous:
+                    self._factor(padded[first + LANES // 2], points[:, LANES // 2].copy())
                 factored, previous = True, size
-                self._solver.solve(self._forces, self._step)
-                self._step[kept] = 0.0
-                self._points += self._step
+                self._solver.solve(forces, step)
+                _advance(points, step, self._atol)
             else:
                 raise self._failure(times[first], "the algebraic equations cannot be solved at an output row")
-            rows[lanes] = self._points.T
+            _store(points, first, rows)
 
     def _factor(self, t: float, z: Floats) -> None:
         problem = self._problem
@@ -55,3 +57,42 @@ class Projection:
 
     def _failure(self, t: float, cause: str) -> IntegrationFailure:
         return IntegrationFailure(float(t), cause, self._problem.name_of(worst_row(self._forces)))
+
+
+@kernel
+def _load(rows: Floats, first: int, points: Floats) -> None:
+    """Lanes beyond the last row repeat it."""
+    for lane in range(LANES):
+        row = min(first + lane, len(rows) - 1)
+        for i in range(len(points)):
+            points[i, lane] = rows[row, i]
+
+
+@kernel
+def _store(points: Floats, first: int, rows: Floats) -> None:
+    for lane in range(min(LANES, len(rows) - first)):
+        for i in range(len(points)):
+            rows[first + lane, i] = points[i, lane]
+
+
+@kernel
+def _keep_algebraic(forces: Floats, mass: Floats) -> float:
+    """Clears the differential equations, and returns the largest of the others, or NaN if there is one."""
+    largest, total = np.zeros(LANES), np.zeros(LANES)
+    for i in range(len(mass)):
+        if mass[i] != 0:
+            for lane in range(LANES):
+                forces[i, lane] = 0.0
+        else:
+            for lane in range(LANES):
+                largest[lane] = max(largest[lane], abs(forces[i, lane]))
+                total[lane] += forces[i, lane]
+    return np.nan if np.isnan(total.sum()) else largest.max()
+
+
+@kernel
+def _advance(points: Floats, step: Floats, atol: Floats) -> None:
+    for i in range(len(atol)):
+        if atol[i] < np.inf:
+            for lane in range(LANES):
+                points[i, lane] += step[i, lane]
