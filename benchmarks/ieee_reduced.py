@@ -34,6 +34,7 @@ KA, TA, TR, FIELD_LIMIT = 20.0, 0.05, 0.02, 100.0
 DROOP, TG, TT = 0.05, 0.2, 0.5
 KP_PLL, KI_PLL, TPQ, KP, KI, TI, OVERLOAD, VOLTAGE_FLOOR = 35.0, 600.0, 0.02, 0.4, 15.0, 0.004, 1.3, 0.2
 SPEED_FLOOR = 0.05
+_BATCH = 256
 
 # The state vector holds these in order, each for all of its devices. Powers are on the system base.
 MACHINE_STATES = [
@@ -222,6 +223,7 @@ class ReducedODE:
         self.jacobian = jax.jit(jax.jacfwd(self._rhs, argnums=1))  # (t, x, inputs) -> (states, states)
         self.voltages = jax.jit(self._all_voltages)  # (x, inputs) -> (buses,) complex
         self._compiled_sources = jax.jit(self._sources)
+        self._batched_sources = jax.jit(jax.vmap(self._sources))
 
     def inputs_at(self, t: float) -> Inputs:
         """The inputs in force at `t`. A new input holds from its event onward."""
@@ -245,6 +247,16 @@ class ReducedODE:
         mismatch[faulted] += inputs.fault * voltages[faulted] / data.FAULT_IMPEDANCE
         np.subtract.at(mismatch, self._device_buses, np.asarray(self._compiled_sources(x)))
         return mismatch
+
+    def unfaulted_mismatches(self, states: np.ndarray, voltages: np.ndarray) -> np.ndarray:
+        """`current_mismatch` without the fault, for many rows at once: (times, buses)."""
+        sources = np.empty((len(states), len(self._device_buses)), dtype=complex)
+        for first in range(0, len(states), _BATCH):  # of one shape, so that JAX compiles once
+            rows = np.minimum(np.arange(first, first + _BATCH), len(states) - 1)
+            sources[rows] = self._batched_sources(states[rows])
+        mismatches = self._matrix @ voltages.T
+        np.subtract.at(mismatches, self._device_buses, sources.T)
+        return mismatches.T
 
     def andes_addresses(self, system) -> np.ndarray:
         """Where each state sits in `dae.x` of the initialised ANDES case."""
