@@ -1,5 +1,21 @@
-"""Why a run is refused before it starts."""
+"""How a run is refused, or reported as failed."""
+
+import logging
+from typing import Any
+
+from raptor_andes.adapter import batch_status
+
+_logger = logging.getLogger("andes.raptor")
 
 
 class Refused(ValueError):
     """A bad option, or something in the case that RAPTOR cannot honour. The message names it."""
+
+
+def fail(tds: Any, message: str) -> bool:
+    """Reports it in ANDES's way, and gives what `TDS.run` returns."""
+    tds.err_msg = message
+    tds.system.exit_code += 1
+    batch_status.note_failure()
+    _logger.error(message)
+    return False

@@ -72,6 +72,7 @@ class Options:
     reltol: float
     abstol: float
     dtmax: float
+    tstep: float
 
 
 def declare(config: Any) -> None:
@@ -91,5 +92,5 @@ def read(config: Any) -> Options:
         if values[name] not in allowed:
             raise Refused(f"TDS.{name} is {values[name]!r}, but must be {allowed}.")
     own = {name: type(default)(values[PREFIX + name]) for name, (default, *_) in _OWN.items()}
-    reltol, abstol, dtmax = (float(values[name]) for name in ("reltol", "abstol", "dtmax"))
-    return Options(**own, reltol=reltol, abstol=abstol, dtmax=dtmax)
+    shared: dict[str, Any] = {name: float(values[name]) for name in ("reltol", "abstol", "dtmax", "tstep")}
+    return Options(**own, **shared)

@@ -8,10 +8,11 @@ from typing import Any
 import andes.cli
 import andes.main
 from andes.routines.daeint import ImplicitIter, method_map
+from andes.routines.eig import EIG
 from andes.routines.tds import TDS
 
-from raptor_andes.adapter import batch_status, options, record
-from raptor_andes.adapter.errors import Refused
+from raptor_andes.adapter import batch_status, options, record, rewinding
+from raptor_andes.adapter.errors import Refused, fail
 from raptor_andes.adapter.model_registration import register_models
 from raptor_andes.adapter.options import METHOD
 
@@ -32,8 +33,10 @@ def register() -> None:
     method_map[METHOD] = Raptor
     _wrap(TDS, "__init__", _construct)
     _wrap(TDS, "run", _run)
-    _wrap(TDS, "reinit", record.reinit)
-    _wrap(TDS, "reset", record.reset)
+    _wrap(TDS, "reinit", rewinding.reinit)
+    _wrap(TDS, "init", rewinding.init)
+    _wrap(EIG, "_pre_check", _linearising)
+    _wrap(EIG, "sweep", _linearising)
     _wrap(andes.main, "run", batch_status.run_cases)
     _wrap(andes.cli, "create_parser", _create_parser)
     register_models()
@@ -56,12 +59,16 @@ def _construct(original: Any, tds: Any, *args: Any, **kwargs: Any) -> None:
     method = tds.system.options.get("method")
     if method is not None:
         if method not in method_map:
-            raise Refused(f"Unknown method {method!r}. The known ones are: {', '.join(method_map)}.")
+            raise Refused(_unknown(method))
         tds.set_method(method)
 
 
 def _run(original: Any, tds: Any, no_summary: bool = False, from_csv: Any = None, **kwargs: Any) -> bool:
-    wanted = tds.config.method
+    wanted, kept = tds.config.method, record.existing(tds)
+    if wanted not in method_map:  # ANDES would run the trapezoid
+        return fail(tds, _unknown(wanted))
+    if wanted != METHOD and kept is not None and kept["histories"] and kept["end"]:
+        return fail(tds, f"A Delay or Average block's past cannot pass from RAPTOR to {wanted}.")
     if isinstance(tds.method, Raptor) != (wanted == METHOD):  # ANDES reads the name only in `init`
         tds.set_method(wanted)
         _prepare_qndf(tds)
@@ -88,6 +95,28 @@ def _routine() -> Any:
         if collecting:
             gc.enable()
     return run
+
+
+def _unknown(method: Any) -> str:
+    return f"Unknown method {method!r}. The known ones are: {', '.join(method_map)}."
+
+
+def _linearising(original: Any, eig: Any, *args: Any, **kwargs: Any) -> Any:
+    """EIG reads the Jacobians that a step of ANDES's leaves behind, and takes one to get them."""
+    system, tds = eig.system, eig.system.TDS
+    if tds.config.method != METHOD:
+        return original(eig, *args, **kwargs)
+
+    def linearise() -> None:
+        system.j_update(system.exist.pflow_tds)
+
+    if tds.initialized:
+        linearise()
+    tds.itm_step = linearise
+    try:
+        return original(eig, *args, **kwargs)
+    finally:
+        del tds.itm_step
 
 
 def _prepare_qndf(tds: Any) -> None:

@@ -10,7 +10,7 @@ try:
     import jax.numpy as jnp
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        "solve_dae and the standalone models need JAX. Install it with: pip install 'raptor-andes[jax]'",
+        "solve_dae and the standalone models need JAX. In the clone, run: pip install '.[jax]'",
         name=error.name,
     ) from error
 

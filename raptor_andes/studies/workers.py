@@ -161,7 +161,7 @@ def _on_cluster(case: Case, job: Job, items: Sequence[Any], address: str) -> Res
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError as error:
-        raise Refused("A scheduler needs Dask: pip install 'raptor-andes[dask]'") from error
+        raise Refused("A scheduler needs Dask. In the clone, run: pip install '.[dask]'") from error
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -79,6 +79,42 @@ def test_reinit_repeats_bit_for_bit_without_tracing():
     assert (raptor_andes.stats(system), traces_made()) == (stats, traces)
 
 
+def test_reinit_also_undoes_what_happened_outside_raptor():
+    cut_off = [toggle("Line", line, 0.3) for line in ("Line_12", "Line_14")]
+    system = build("ieee14/ieee14_linetrip.xlsx", [fault(9), *cut_off], tf=0.4)
+    fresh = run(build("ieee14/ieee14_linetrip.xlsx", [fault(9), *cut_off], tf=0.4))
+    assert fresh.Bus.n_islanded_buses == 1
+    run(system, method="trapezoid").TDS.reinit()
+    assert run(system, method="raptor").dae.ts.xy == pytest.approx(fresh.dae.ts.xy, abs=1e-9)
+    system.TDS.reinit()
+    system.GENROU.set("M", "GENROU_1", 1.0)
+    system.TDS.reinit()
+    assert np.array_equal(system.dae.Tf, fresh.dae.Tf)
+
+
+def test_resuming_at_a_row_does_not_repeat_it():
+    system = build(tstep=0.1)
+    for k in range(1, 11):
+        run(system, tf=k / 10)
+    assert system.dae.ts.t == pytest.approx(np.arange(11) / 10)
+
+
+def test_an_event_that_is_set_for_the_present_fires_once():
+    system = run(build(KUNDUR, [TRIP, toggle("Line", "Line_4", 9)]), tf=0.1)
+    system.Toggle.t.v[-1] = 0.1
+    assert run(system, tf=0.2).Line.u.v.sum() == system.Line.n - 2
+
+
+def test_eigenvalues_are_those_of_the_present_point():
+    def inter_area_mode(system):
+        assert system.EIG.run()
+        return system.EIG.mu.imag[system.EIG.mu.imag > 3].min()
+
+    assert inter_area_mode(build()) == pytest.approx(inter_area_mode(build(method="trapezoid")), abs=1e-4)
+    ours, fine = (inter_area_mode(run(build(KUNDUR, [TRIP], tf=0.2, **config))) for config in ({}, FINE))
+    assert ours == pytest.approx(fine, abs=1e-3) and ours < 3.9
+
+
 def test_a_snapshot_in_mid_fault_goes_on(whole):
     snapshot = io.BytesIO()
     save_ss(snapshot, run(build(KUNDUR, [fault(7, xf=0.01)], reltol=1e-6, raptor_dense=1), tf=0.15))

@@ -47,6 +47,11 @@ def test_an_unknown_method_is_refused_with_the_list():
         andes.run(CASE, routine="tds", no_output=True, method="rapture")
 
 
+def test_a_misspelt_method_does_not_become_the_trapezoid(system):
+    configure(system, method="Raptor")
+    assert not system.TDS.run() and "'Raptor'" in system.TDS.err_msg and system.dae.t == 0
+
+
 @pytest.mark.parametrize(
     "name, value, allowed",
     [

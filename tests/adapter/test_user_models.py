@@ -5,7 +5,7 @@ import pytest
 from andes.core import Algeb, ConstService, Model, ModelData, NumParam, State, discrete, service
 
 import raptor_andes
-from tests.adapter.support import alter, build, limits, run, series
+from tests.adapter.support import alter, build, configure, limits, run, series
 
 
 class Probe(ModelData, Model):
@@ -165,6 +165,29 @@ def test_a_delay_repeats_a_jump():
     system = run(simulate(EXPECTED[0][0], [alter("Delayed", 1, "k", 1.01, 2)], reltol=1e-6))
     t = np.maximum(system.dae.ts.t - 0.7, 0)
     assert series(system, "Delayed.out")[:, 0] == pytest.approx(np.sin(t) * (1 + (t > 1.01)), abs=5e-6)
+
+
+def test_a_delay_survives_an_interruption():
+    def interrupt(t, system):
+        if t == 2:
+            raise KeyboardInterrupt
+
+    kind, expected = EXPECTED[0]
+    system = simulate(kind, reltol=1e-6)
+    system.TDS.callpert = interrupt
+    assert not system.TDS.run()
+    assert series(run(system), "Delayed.out")[:, 0] == pytest.approx(expected(system.dae.ts.t), abs=5e-6)
+
+
+@pytest.mark.parametrize(
+    "first, second",
+    [({"method": "trapezoid"}, {"method": "raptor"}), ({}, {"method": "trapezoid"}), ({}, {"tstep": 0.1})],
+)
+def test_a_past_that_cannot_be_carried_over_is_refused(first, second):
+    system = run(simulate(EXPECTED[1][0]), tf=0.5, **first)
+    configure(system, tf=1, **second)
+    assert not system.TDS.run() and system.dae.t == 0.5
+    assert "Stepped.late" in system.TDS.err_msg or "Delay" in system.TDS.err_msg
 
 
 def test_a_limit_that_is_only_grazed_is_found():

@@ -71,4 +71,4 @@ def test_bad_scenario(change, cause):
 def test_without_jax_the_error_names_the_extra():
     code = "import sys; sys.modules['jax'] = None; import raptor_andes.standalone.models.msection"
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert "pip install 'raptor-andes[jax]'" in result.stderr.splitlines()[-1]
+    assert "pip install '.[jax]'" in result.stderr.splitlines()[-1]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from raptor_andes.adapter import record
+from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.options import Options
 from raptor_andes.adapter.system.problem import SystemProblem
 from raptor_andes.integrator.function_space import radau_nodes
@@ -35,7 +36,7 @@ class Engine:
         self.problem = SystemProblem(system, max(_SLACK * atol, 1e-12))
         longest = options.dtmax or math.inf
         if self.problem.may_hide_pulses:  # then the nodes are no farther apart than the trapezoid's steps
-            longest = min(longest, _ROWS_PER_INTERVAL * system.TDS.config.tstep)
+            longest = min(longest, _ROWS_PER_INTERVAL * options.tstep)
         settings = Settings(
             rtol=rtol,
             atol=atol,
@@ -71,11 +72,13 @@ class Engine:
             return
         going_on = self._record["end"] == t
         z = self.problem.start(self._record["extras"] if going_on else None)
-        if going_on:
-            for history, (pieces, echoes) in zip(
-                self.problem.histories, self._record["histories"], strict=True
-            ):
-                history.pieces, history.echoes = [Piece(*fields) for fields in pieces], list(echoes)
+        for number, history in enumerate(self.problem.histories if t > 0 else ()):
+            if not going_on or self._record["histories"][number][0] != history.delay:
+                raise Refused(
+                    f"RAPTOR cannot go on with {history.name}: the method or its delay has changed."
+                )
+            _, pieces, echoes = self._record["histories"][number]
+            history.pieces, history.echoes = [Piece(*fields) for fields in pieces], list(echoes)
         self._started = True
         self._restart(t, z)
 
@@ -119,7 +122,7 @@ class Engine:
         kept["events"] += self.problem.mode.take_flips()
         kept["end"], kept["extras"] = t, z[self.problem.stored :].copy()
         kept["histories"] = [
-            ([dataclasses.astuple(piece) for piece in history.pieces], list(history.echoes))
+            (history.delay, [dataclasses.astuple(piece) for piece in history.pieces], list(history.echoes))
             for history in self.problem.histories
         ]
 

@@ -14,8 +14,8 @@ from andes.core.discrete import Derivative
 from andes.shared import get_tqdm, tqdm_nb
 from andes.utils.misc import is_interactive, is_notebook
 
-from raptor_andes.adapter import batch_status, options
-from raptor_andes.adapter.errors import Refused
+from raptor_andes.adapter import batch_status, options, rewinding
+from raptor_andes.adapter.errors import Refused, fail
 from raptor_andes.adapter.results import stats
 from raptor_andes.adapter.run.engine import Engine, engine_for
 from raptor_andes.adapter.run.simulation import Simulation, Stopped
@@ -37,11 +37,12 @@ def run(tds: Any, no_summary: bool) -> bool:
         if system.options.get("init") is True:
             return bool(tds.initialized)
         _check_start(tds)
+        rewinding.complete(tds)
         began = time.perf_counter()
         engine = engine_for(tds, chosen)
         simulation = Simulation(tds, engine, monitor.show)
     except (Refused, Unsuitable) as refusal:
-        return _fail(tds, str(refusal))
+        return fail(tds, str(refusal))
 
     tds.err_msg, tds.headroom = "", 0.0
     if not system.files.no_output:
@@ -59,7 +60,7 @@ def run(tds: Any, no_summary: bool) -> bool:
             _wind_up(tds, engine, simulation, began)
     if message:
         tds._raptor_engine = ()
-        return _fail(tds, message)
+        return fail(tds, message)
     _logger.info("Simulation to t=%.2f sec completed in %.4f seconds.", simulation.t, tds.exec_time)
     return True
 
@@ -132,14 +133,6 @@ def _hand_over(tds: Any, simulation: Simulation) -> None:
             if isinstance(block, Derivative):
                 block.t[:] = simulation.t - tds.config.tstep, simulation.t
                 block._v_mem[:] = np.column_stack([block.u.v - tds.config.tstep * block.v, block.u.v])
-
-
-def _fail(tds: Any, message: str) -> bool:
-    tds.err_msg = message
-    tds.system.exit_code += 1
-    batch_status.note_failure()
-    _logger.error(message)
-    return False
 
 
 class _Monitor:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from raptor_andes.adapter import record
 from raptor_andes.simd.arrays import Floats
 
 _MARGIN = 1e-4  # ANDES has rows this far either side of an event
@@ -19,6 +20,7 @@ class Schedule:
     def __init__(self, tds: Any) -> None:
         self._tds, self._system = tds, tds.system
         self._timed = [model for model in tds.system.exist.pflow_tds.values() if model.get_times()]
+        self._record, self._start = record.of(tds), float(tds.system.dae.t)
         self.read()
 
     def read(self) -> None:
@@ -35,14 +37,19 @@ class Schedule:
         return min([*self._times[position : position + 1], float(self._tds.config.tf)])
 
     def is_due(self, t: float) -> bool:
-        return t in self._models and self._tds._last_switch_t != t
+        return t in self._models and (self._tds._last_switch_t != t or bool(self._latecomers(t)))
 
     def fire(self, t: float) -> None:
         """ANDES's clock and variables must be at `t`."""
         tds, system = self._tds, self._system
         if self.is_due(t):
-            tds._last_switch_t = t
-            system.switch_action(self._models[t])
+            if tds._last_switch_t != t:
+                system.switch_action(self._models[t])
+            else:
+                for name, timer, device in self._latecomers(t):
+                    model = system.models[name]
+                    model.timer_params[timer].callback(np.arange(model.n) == device)
+            tds._last_switch_t, self._record["fired"] = t, (t, self._timers_at(t))
         elif tds.custom_event and t not in self._models:
             system.switch_action(system.exist.pflow_tds)
         tds.custom_event = False
@@ -50,6 +57,20 @@ class Schedule:
     def hand_over(self, t: float) -> None:
         """Tells ANDES's own loop which events have passed."""
         self._tds._switch_idx = int(np.searchsorted(self._system.switch_times, t, side="right"))
+
+    def _timers_at(self, t: float) -> list[tuple[str, str, int]]:
+        return [
+            (name, key, device)
+            for name, model in self._models[t].items()
+            for key, timer in model.timer_params.items()
+            if timer.callback is not None
+            for device in np.flatnonzero(timer.v == t).tolist()
+        ]
+
+    def _latecomers(self, t: float) -> list[tuple[str, str, int]]:
+        """Those that were set to this time after its other events had fired."""
+        time, fired = self._record["fired"]
+        return [timer for timer in self._timers_at(t) if timer not in fired] if time == t else []
 
     def row_count(self, t: float) -> float:
         """At least as many as are still to come."""
@@ -67,6 +88,8 @@ class Schedule:
         )
         marks = [t for t in self._marks[low:high] if t < end] + ([end] if end <= until + near else [])
         times = [t for k in range(first, math.floor(until / step) + 2) if after < (t := k * step) <= until]
+        if times and times[0] - self._start <= near:  # the run before this one ended with that row
+            del times[0]
         if marks:
             times = [t for t in times if not _is_near(marks, t, near)]
             times = sorted(times + [t for t in marks if after < t <= until])

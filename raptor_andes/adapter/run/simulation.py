@@ -79,6 +79,10 @@ class Simulation:
                     break
             self.t, self.z = piece.end, None
             integrator.commit(interval)
+        except BaseException:
+            if integrator.t == piece.start < self.t:  # the part that was served stands
+                integrator.interrupt(piece.until(self.t))
+            raise
         finally:
             engine.keep(dense, self.t)
             self.z = piece.at(self.t) if self.z is None else self.z
@@ -94,13 +98,15 @@ class Simulation:
             for self.t, self.z in zip(times.tolist(), rows, strict=True):
                 if self._show(piece, last=unstable is not None and self.t == times[-1]):
                     return True
+                if unstable is None:
+                    self._progress(self.t)
         else:
             observed = self._problem.observe(times, rows) if self._tds.system.dae.ob else None
             self.storage.add(times, rows, observed)
             self.t, self.z = float(times[-1]), rows[-1]
-            self._progress(self.t)
         if unstable is not None:
             raise Stopped(f"{UNSTABLE} At t={self.t:.6g} s, {self._spread.describe(rows[-1])}")
+        self._progress(self.t)
         return False
 
     def _show(self, piece: Piece | None, last: bool) -> bool:
@@ -109,7 +115,6 @@ class Simulation:
         assert self.z is not None
         self._problem.write(t, self.z)
         self.storage.add_present()
-        self._progress(t)
         if tds.config.qrt:
             wait = self._clock + t * tds.config.kqrt - time.time()
             if wait > 0:

@@ -19,27 +19,28 @@ class History:
 
     def __init__(self, part: Part, block: Any) -> None:
         self._signal, self._earlier = (part.extras[f"{block.name} {role}"] for role in ("signal", "earlier"))
-        self._delay = delay_of(block)
+        self.delay = delay_of(block)
+        self.name = f"{part.model.class_name}.{block.name}"
         self.pieces: list[Piece] = []
         self.echoes: list[float] = []
 
     def start(self, t: float, z: Floats) -> None:
         """Before the start, the signal stood still."""
         still = np.zeros((len(self._signal), 1))
-        self.pieces = [Piece(t - self._delay, t, self._delay, z[self._signal], still, np.zeros((1, 1)))]
-        self.echoes = [t + self._delay]
+        self.pieces = [Piece(t - self.delay, t, self.delay, z[self._signal], still, np.zeros((1, 1)))]
+        self.echoes = [t + self.delay]
 
     def record(self, piece: Piece) -> None:
-        self.pieces = [old for old in self.pieces if old.end > piece.start - self._delay - _EDGE]
+        self.pieces = [old for old in self.pieces if old.end > piece.start - self.delay - _EDGE]
         self.pieces[-1] = self.pieces[-1].until(piece.start)
         origin, increments = piece.origin[self._signal], piece.increments[self._signal]
         self.pieces.append(Piece(piece.start, piece.end, piece.length, origin, increments, piece.table))
 
     def note_event(self, t: float) -> None:
-        self.echoes = [*(echo for echo in self.echoes if echo > t + _EDGE), t + self._delay]
+        self.echoes = [*(echo for echo in self.echoes if echo > t + _EDGE), t + self.delay]
 
     def next_stop(self, t: float) -> float:
-        return min(t + self._delay, min((echo for echo in self.echoes if echo > t + _EDGE), default=math.inf))
+        return min(t + self.delay, min((echo for echo in self.echoes if echo > t + _EDGE), default=math.inf))
 
     def add_at_start(self, t: float, out: Floats) -> None:
         out[self._earlier] += self._values(np.array([t + _EDGE]))[0]
@@ -48,7 +49,7 @@ class History:
         out[self._earlier] += self._values(times - _EDGE * np.sign(times - times.mean())).T
 
     def _values(self, times: Floats) -> Floats:
-        return evaluate(self.pieces, times - self._delay, np.arange(len(self._signal)))
+        return evaluate(self.pieces, times - self.delay, np.arange(len(self._signal)))
 
 
 def histories_of(part: Part) -> list[History]:
