@@ -102,9 +102,7 @@ def test_ctrl_c_keeps_the_rows():
     Path("press.py").write_text(
         "import signal\ndef pert(t, system):\n    if t > 2.5:\n        signal.raise_signal(signal.SIGINT)\n"
     )
-    default_handler = "import signal, sys, andes.cli; signal.signal(2, signal.default_int_handler)"
-    default_handler += "; sys.exit(andes.cli.main())"
-    code, log = call(sys.executable, "-c", default_handler, "run", CASE, *RAPTOR, "-P", "press.py")
+    code, log = call(ANDES, "run", CASE, *RAPTOR, "-P", "press.py")
     assert code == 1 and "Interrupted at t=2.5" in log
     assert 2.5 < data()[-1, 0] < 2.6
 

@@ -64,12 +64,13 @@ def test_residuals_and_jacobian(case):
 
     directions = np.random.default_rng(1).normal(size=(len(z), 8))
     directions[problem._sink] = 0
-    ahead, behind = np.empty((2, len(z), 8))
-    problem.forces(np.zeros(8), z[:, None] + 1e-4 * directions, ahead)
-    problem.forces(np.zeros(8), z[:, None] - 1e-4 * directions, behind)
-    assert ours @ directions == pytest.approx(
-        (ahead - behind) / 2e-4, rel=1e-4, abs=3e-4
-    )  # some terms are 1e8
+    misses = []
+    for step in 1e-4, 1e-6:  # terms of 1e8 need the long one, and roots near zero the short one
+        ahead, behind = np.empty((2, len(z), 8))
+        problem.forces(np.zeros(8), z[:, None] + step * directions, ahead)
+        problem.forces(np.zeros(8), z[:, None] - step * directions, behind)
+        misses.append(np.abs(ours @ directions - (ahead - behind) / (2 * step)))
+    assert (np.minimum(*misses) < 1e-4 * (3 + np.abs(ours @ directions))).all()
 
 
 def test_every_registered_model_is_traced():

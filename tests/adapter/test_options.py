@@ -75,6 +75,13 @@ def test_a_bad_value_is_refused_by_name(system, name, value, allowed):
     assert f"TDS.{name} " in system.TDS.err_msg and allowed in system.TDS.err_msg
 
 
+def test_the_paper_preset_counts_only_states_toward_its_size(system):
+    large = build("wecc/wecc_gencls.xlsx", raptor_preset="paper", tf=0.1)
+    assert run(large).dae.m > 400 > 4 * large.dae.n
+    paper, default = (rows(system, tf=0.3, raptor_preset=preset) for preset in ("paper", "default"))
+    assert 0 < np.abs(paper - default)[:, system.dae.n + system.Bus.v.a].max() < 1e-4
+
+
 def test_the_seed_decides_the_bits(system):
     first, other, again = (rows(system, raptor_seed=seed) for seed in (1, 2, 1))
     assert np.array_equal(first, again)

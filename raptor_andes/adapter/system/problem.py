@@ -31,8 +31,10 @@ class SystemProblem(Problem):
         self._extra_mass = np.concatenate(
             [np.repeat([extra.mass for extra in part.traced.extras], part.devices) for part in parts]
         )
-        self._free_mass = np.full(self.stored + len(self._extra_mass), np.nan)
-        self.mass = self._free_mass.copy()
+        self._free_mass = np.full(
+            self.stored + len(self._extra_mass), np.nan
+        )  # so the first read is a change
+        self.mass = self._masses()
         self._has_mass = np.zeros(len(self.mass), dtype=bool)
         self.network = Network(system)
         self.hosted = [HostedModel(part) for part in parts if part.traced.hosted]
@@ -74,7 +76,7 @@ class SystemProblem(Problem):
         """Updates `z`, and says if anything differs from what was last written."""
         dae, n = self.system.dae, self.system.dae.n
         changed = self.equations.read_inputs() | self.network.read()
-        mass = np.concatenate([dae.Tf, np.zeros(dae.m), self._extra_mass])
+        mass = self._masses()
         changed |= not (
             np.array_equal(mass, self._free_mass)
             and np.array_equal(z[:n], dae.x)
@@ -205,6 +207,9 @@ class SystemProblem(Problem):
         part = next(part for part in reversed(self.parts) if part.extras and part.first_extra <= variable)
         extra, device = divmod(variable - part.first_extra, part.devices)
         return f"<{list(part.extras)[extra]} {part.device_name(device)}>"
+
+    def _masses(self) -> Floats:
+        return np.concatenate([self.system.dae.Tf, np.zeros(self.system.dae.m), self._extra_mass])
 
     def _new_equations(self) -> Equations:
         equations = Equations(self.parts, self._slack)
