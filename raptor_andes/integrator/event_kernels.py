@@ -3,7 +3,7 @@
 import numpy as np
 
 from raptor_andes.simd.arrays import LANES, Floats, Indices
-from raptor_andes.simd.compilation import helper, kernel
+from raptor_andes.simd.compilation import allocating_kernel, helper, kernel
 from raptor_andes.simd.lanes import mix, store
 
 NEVER = 2.0
@@ -96,7 +96,7 @@ def _first_negative(series: Floats, slack: float) -> float:
     return NEVER
 
 
-@kernel
+@allocating_kernel
 def first_crossing(
     values: Floats, active: Indices, vetoes: Indices, to_series: Floats, slack: float, crossings: Floats,
 ) -> float:  # fmt: skip

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from raptor_andes.simd.arrays import LANES, Floats, Indices
-from raptor_andes.simd.compilation import helper, kernel
+from raptor_andes.simd.compilation import allocating_kernel, kernel
 from raptor_andes.simd.lanes import (
     as_complex,
     complex_multiply,
@@ -30,7 +30,7 @@ from raptor_andes.simd.lanes import (
 _LATER, _LOWER, _PIVOT = range(3)
 
 
-@kernel
+@allocating_kernel
 def compress(major: Indices, minor: Indices, n: int) -> tuple[Indices, Indices, Any]:
     """Sorted, compressed storage of the distinct positions, and where each given position went.
 
@@ -73,7 +73,7 @@ def compress(major: Indices, minor: Indices, n: int) -> tuple[Indices, Indices, 
     return starts, first[:count], places
 
 
-@kernel
+@allocating_kernel
 def fill_in(starts: Indices, given: Indices, blocks: Any) -> tuple[Any, Any, Any]:
     """The pattern of the factors of a matrix in compressed rows, and the slot of each of its entries."""
     n = len(starts) - 1
@@ -136,7 +136,7 @@ def fill_in(starts: Indices, given: Indices, blocks: Any) -> tuple[Any, Any, Any
     return bounds, columns, slots
 
 
-@helper
+@allocating_kernel
 def _lengthened(array: Any, more: int) -> Any:
     longer = np.empty(len(array) + more, np.uint32)
     for p in range(len(array)):

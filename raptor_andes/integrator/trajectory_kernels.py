@@ -3,11 +3,11 @@
 import numpy as np
 
 from raptor_andes.simd.arrays import LANES, Floats
-from raptor_andes.simd.compilation import kernel
+from raptor_andes.simd.compilation import allocating_kernel
 from raptor_andes.simd.lanes import item, lane, load, mix, multiply_add, splat, store
 
 
-@kernel
+@allocating_kernel
 def values_at(
     times: Floats, start: float, length: float, origin: Floats, increments: Floats, table: Floats, out: Floats
 ) -> None:

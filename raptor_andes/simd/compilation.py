@@ -12,18 +12,26 @@ _logger = logging.getLogger("andes.raptor")
 _CHECKED_NUMBA = (0, 68)  # `_loading_quickly` leans on its internals; others load the ordinary way
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use. Numba caches beside the source or, if that is read-only, in the user's folder."""
+def kernel(function: Callable[..., Any], counting: bool = False) -> Any:
+    """Compile on first use. Numba caches beside the source or, if that is read-only, in the user's folder.
+
+    Numba's reference counting takes an atomic operation each time an array is passed on, so it is off.
+    """
+    options: dict[str, Any] = {"error_model": "numpy", "_nrt": counting}
     try:
-        return _loading_quickly(numba.njit(function, cache=True, error_model="numpy"))
+        return _loading_quickly(numba.njit(function, cache=True, **options))
     except RuntimeError:
         _announcer.outcome = "no cache folder is writable, so set NUMBA_CACHE_DIR to keep them"
-        return numba.njit(function, error_model="numpy")
+        return numba.njit(function, **options)
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    return kernel(function, counting=True)
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """A function that only kernels call."""
-    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
+    """A function that only kernels call. It must neither make nor return an array."""
+    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
     return numba.njit(function, error_model="numpy", **options)
 
 
