@@ -12,7 +12,7 @@ _MOST_GROWTH, _LEAST_GROWTH = 5.0, 0.2
 _KEEP_BAND = (0.95, 1.15)  # a change this small is not worth new factors
 _TARGET_CONTRACTION = 0.15  # beyond this, a longer interval costs more corrections than it saves
 _FAILURE_SHRINK = 0.35
-_CUT_REACH = 3.0  # while events come thick, solve about this many of their gaps ahead
+_CUT_REACH = 5.0  # while events come thick, solve about this many of their gaps ahead
 
 
 class PIController:

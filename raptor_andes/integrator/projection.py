@@ -6,7 +6,7 @@ from raptor_andes.integrator.problem import Problem
 from raptor_andes.integrator.settings import IntegrationFailure, Settings, worst_row
 from raptor_andes.integrator.sparse_lu import SingularMatrix, SparseShifted
 from raptor_andes.simd.arrays import LANES, Floats, aligned_zeros
-from raptor_andes.simd.compilation import kernel
+from raptor_andes.simd.compilation import allocating_kernel, kernel
 
 _GOAL = 1e-12
 _ROUNDING = 1e-7  # a residual that has stopped falling below this is the rounding of large terms
@@ -75,7 +75,7 @@ def _store(points: Floats, first: int, rows: Floats) -> None:
             rows[first + lane, i] = points[i, lane]
 
 
-@kernel
+@allocating_kernel
 def _keep_algebraic(forces: Floats, mass: Floats) -> float:
     """Clears the differential equations, and returns the largest of the others, or NaN if there is one."""
     largest, total = np.zeros(LANES), np.zeros(LANES)

@@ -4,7 +4,7 @@ import numpy as np
 
 from raptor_andes.simd.arrays import LANES, Floats
 from raptor_andes.simd.compilation import allocating_kernel
-from raptor_andes.simd.lanes import item, lane, load, mix, multiply_add, splat, store
+from raptor_andes.simd.lanes import item, lane, less, load, mix, multiply_add, splat, store
 
 
 @allocating_kernel
@@ -24,7 +24,8 @@ def values_at(
             later, latest = splat(0.0), splat(0.0)
             for term in range(terms - 1, 0, -1):
                 later, latest = multiply_add(x + x, later, table[term, function] - latest), later
-            store(weights, function * LANES, multiply_add(x, later, table[0, function] - latest))
+            weight = multiply_add(x, later, table[0, function] - latest)
+            store(weights, function * LANES, weight * less(-1.0, x))  # the start is exactly the origin
         for i in range(n):
             values = mix(increments, i * width, functions, weights, 0) + item(origin, i)
             for k in range(LANES):

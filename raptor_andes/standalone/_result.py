@@ -8,7 +8,6 @@ import numpy as np
 
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import Floats
-from raptor_andes.simd.compilation import kernel
 
 
 class DaeSolution:
@@ -29,36 +28,13 @@ class DaeSolution:
         if not ((bounds[0] <= times) & (times <= bounds[-1])).all():
             raise ValueError(f"The solution is known only from t={self.ts[0]:.17g} to t={self.ts[-1]:.17g}.")
         order = np.argsort(times, kind="stable")
-        cuts, values = np.searchsorted(times[order], bounds), np.empty((len(self._last), len(times)))
-        owners, limits = np.flatnonzero(np.diff(cuts)).tolist(), cuts.tolist()
-        for k in owners:
-            piece = self._pieces[k]
-            _evaluate(
-                piece.start, piece.length, piece.origin, piece.increments, piece.table,
-                times, order[limits[k] : limits[k + 1]], values,
-            )  # fmt: skip
-        values[:, order[limits[-1] :]] = self._last[:, None]
+        ordered, values = times[order], np.empty((len(self._last), len(times)))
+        cuts, rows = np.searchsorted(ordered, bounds).tolist(), np.empty(values.shape[::-1])
+        for k in np.flatnonzero(np.diff(cuts)).tolist():
+            rows[cuts[k] : cuts[k + 1]] = self._pieces[k](ordered[cuts[k] : cuts[k + 1]])
+        rows[cuts[-1] :] = self._last
+        values[:, order] = rows.T
         return values if np.ndim(t) else values[:, 0]
-
-
-@kernel
-def _evaluate(
-    start: float, length: float, origin: Floats, increments: Floats, table: Floats,
-    times: Floats, chosen: np.ndarray, out: Floats,
-) -> None:  # fmt: skip
-    """`Piece.__call__`, without NumPy's overhead on the few times that one piece holds."""
-    (terms, functions), count = table.shape, len(chosen)
-    series = np.ones((terms, count))
-    for j in range(count):
-        series[1, j] = 2 * (times[chosen[j]] - start) / length - 1
-    for k in range(2, terms):
-        for j in range(count):
-            series[k, j] = 2 * series[1, j] * series[k - 1, j] - series[k - 2, j]
-    moved = np.ascontiguousarray(increments[:, :functions]) @ (table.T @ series)
-    for j in range(count):
-        inside = times[chosen[j]] > start
-        for i in range(len(origin)):
-            out[i, chosen[j]] = origin[i] + moved[i, j] * inside
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
