@@ -5,6 +5,7 @@ OMP_NUM_THREADS=1 python -m benchmarks.performance [--parts scaling precision co
 
 import argparse
 import tempfile
+from dataclasses import replace
 
 from benchmarks import footprint, grid_peers, pages
 from benchmarks.grids import HORIZON, Grid, parse_grid, stock_grids
@@ -13,7 +14,7 @@ from benchmarks.harness import Point, Race, hardware, plot, run_race
 PAGE = pages.DOCS / "performance.md"
 _ERROR = "voltage error"
 _TAPE = "trapezoid on our tape"
-_RACED = ("Kundur", "NPCC", "WECC", "GB")
+_RACED = ("Kundur", "NPCC", "WECC")
 _FINE_STEP_ON = ("Kundur", "NPCC")
 
 
@@ -51,9 +52,10 @@ def race(grid: Grid) -> Race:
 
     steps = [1 / 30, 1 / 120, *([1 / 600] if grid.name in _FINE_STEP_ON else [])]
     fine = [{"tstep": 1 / rate, "tol": 1e-4 * (30 / rate) ** 2} for rate in (30, 120, 600, 2400)]
+    trapezoid = grid_peers.andes_method(grid, "trapezoid", [{"tstep": step} for step in steps])
     contenders = [
         grid_peers.andes_method(grid, "raptor", tolerances(1e-2, 1e-3, 1e-4, 1e-6)),
-        grid_peers.andes_method(grid, "trapezoid", [{"tstep": step} for step in steps]),
+        replace(trapezoid, series=lambda setting: setting["tstep"]),  # so that no step is given up
         grid_peers.andes_method(grid, "trap_adapt", tolerances(1e-3, 1e-5)),
         grid_peers.andes_method(grid, "qndf", tolerances(1e-3, 1e-5)),
         grid_peers.on_our_tape(grid, _TAPE, grid_peers.trapezoid_steps, fine),
@@ -63,7 +65,7 @@ def race(grid: Grid) -> Race:
     ]
     score = grid_peers.voltage_error(grid)
     return run_race(
-        grid.name, contenders, score, {_ERROR: 1e-4}, repeats=2, repeat_seconds=0.3, give_up_seconds=6
+        grid.name, contenders, score, {_ERROR: 1e-4}, repeats=3, repeat_seconds=0.9, give_up_seconds=6
     )
 
 

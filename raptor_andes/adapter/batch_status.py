@@ -7,7 +7,6 @@ import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 _MARKER = "_RAPTOR_ANDES_FAILURES"  # names a file that a failure creates; spawned workers inherit it
 
@@ -17,12 +16,10 @@ def note_failure() -> None:
         Path(os.environ[_MARKER]).touch()
 
 
-def run_cases(original: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
-    if not kwargs.get("cli"):
-        return original(*args, **kwargs)
+def exit_code(command: Callable[[], int]) -> int:
     with tempfile.TemporaryDirectory() as folder:
         os.environ[_MARKER] = path = os.path.join(folder, "failures")
         try:
-            return original(*args, **kwargs) or int(os.path.exists(path))
+            return command() or int(os.path.exists(path))
         finally:
             del os.environ[_MARKER]

@@ -1,6 +1,7 @@
 """Adds RAPTOR and its models to a freshly imported ANDES. With another method chosen, nothing changes."""
 
 import argparse
+import atexit
 import functools
 import gc
 from typing import Any
@@ -37,7 +38,7 @@ def register() -> None:
     _wrap(TDS, "init", rewinding.init)
     _wrap(EIG, "_pre_check", _linearising)
     _wrap(EIG, "sweep", _linearising)
-    _wrap(andes.main, "run", batch_status.run_cases)
+    _wrap(andes.main, "run", _run_command)
     _wrap(andes.cli, "create_parser", _create_parser)
     register_models()
 
@@ -126,6 +127,16 @@ def _prepare_qndf(tds: Any) -> None:
         dae, config = tds.system.dae, tds.config
         tds.qndf_cache = QNDFCache(n=dae.n, abstol=config.abstol, reltol=config.reltol)
         tds.qndf_cache.reset_for_event(dae.x)
+
+
+def _run_command(original: Any, *args: Any, **kwargs: Any) -> Any:
+    if not kwargs.get("cli"):
+        return original(*args, **kwargs)
+    code = batch_status.exit_code(functools.partial(original, *args, **kwargs))
+    # At exit Python would sweep Numba's heap too, for 0.2 s. Only the user's code could leave a file open.
+    if _routine.cache_info().currsize and not (kwargs.get("pert") or kwargs.get("shell")):
+        atexit.register(gc.freeze)
+    return code
 
 
 def _create_parser(original: Any) -> argparse.ArgumentParser:

@@ -94,7 +94,7 @@ class Chord:
             return True
         remaining = MOST_CORRECTIONS - trial.corrections
         if rate > 2 or remaining == 0 or (trial.corrections > 2 and left * rate**remaining > goal):
-            trial.failure = "the equations have no solution nearby"
+            trial.failure = self._context.settings.why_stalled(size, "the equations")
             return True
         return False
 

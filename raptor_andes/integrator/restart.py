@@ -90,7 +90,7 @@ class Restart:
                 return
             factored = size < _CHORD_CONTRACTION * previous and size < 100
             previous = size
-        raise self._failure(t, "the algebraic equations have no solution nearby", force)
+        raise self._failure(t, context.settings.why_stalled(previous, "the algebraic equations"), force)
 
     def _factor(self, t: float, z: Floats, force: Floats) -> None:
         linearization = self._context.linearization

@@ -8,6 +8,7 @@ import numpy as np
 from raptor_andes.simd.arrays import Floats
 
 LEAST_SIZE_SHARE = 0.01
+_ROUNDING = 1e-9  # an iteration that stalls at corrections this small has found its solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,12 @@ class Settings:
     blur: float = 0.0
     bridges_poles: bool = False
     least_progress: float = 0.0  # a thousand intervals that cover less time than this are a failure
+
+    def why_stalled(self, size: float, equations: str) -> str:
+        """Why an iteration ended with corrections of this size, in units of the tolerance."""
+        if size < 100 and size * self.rtol < _ROUNDING:
+            return "rounding errors exceed the tolerance"
+        return f"{equations} have no solution nearby"
 
     def scale(self, z: Floats) -> Floats:
         size = np.abs(z)

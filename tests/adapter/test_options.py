@@ -98,6 +98,14 @@ def test_the_error_falls_with_the_tolerance_for_any_number_of_functions(system):
             )
 
 
+def test_a_tight_tolerance_on_a_large_grid_stays_above_rounding():
+    system = run(build("GBnetwork/GBnetwork.xlsx", reltol=1e-8, abstol=1e-11))
+    assert np.ptp(series(system, "Bus.v"), axis=0).max() < 1e-6
+    system.TDS.reinit()
+    configure(system, reltol=1e-11, abstol=0)
+    assert not system.TDS.run() and "rounding errors" in system.TDS.err_msg
+
+
 def test_refined_rows_satisfy_the_network_to_rounding(system):
     def worst_residual(table):
         worst, dae = 0.0, system.dae

@@ -25,6 +25,7 @@ _logger = logging.getLogger("andes.raptor")
 # be off by abstol + _MARGIN reltol (1 + min(|z|, 1)). The margin is for errors that add up over a run.
 _MARGIN = 0.4
 _SLACK = 2.5e-3  # the hysteresis of a switch, as a share of the least that a variable may be off
+_FINEST = 1e-9  # small motion is not followed more closely than this: a large grid's rounding would show
 _ROWS_PER_INTERVAL = 3
 
 
@@ -41,7 +42,7 @@ class Engine:
             rtol=rtol,
             atol=atol,
             size_cap=1.0,
-            finest=max(options.abstol / atol, 1e-3, min(1e-11 / atol, 1.0)),
+            finest=max(options.abstol / atol, 1e-3, min(_FINEST / atol, 1.0)),
             functions=options.functions,
             seed=options.seed,
             longest=longest,
