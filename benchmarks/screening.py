@@ -107,14 +107,18 @@ def speed_table(loop: Sequence[Trapezoid]) -> list[str]:
 def workers_table() -> list[str]:
     batch = BATCH_CASE, "--bus-faults", "--line-trips", f"--tf={BATCH_END}"
     title = f"All bus faults and line trips of `{Path(BATCH_CASE).name}`"
-    lines, times = [f"| {title} | Time (s) | Times faster | Cores obtained |", "|---|--:|--:|--:|"], []
-    for count, name in (1, "One worker"), (2, "Two workers"):
-        before = os.times()
-        times.append(command_seconds(*batch, f"--workers={count}"))
-        after = os.times()
-        busy = after.children_user + after.children_system - before.children_user - before.children_system
-        lines.append(f"| {name} | {times[-1]:.1f} | {times[0] / times[-1]:.2f} | {busy / times[-1]:.2f} |")
+    rounds = [[_time_and_cores(*batch, f"--workers={count}") for count in (1, 2)] for _ in range(2)]
+    best = [min(runs) for runs in zip(*rounds, strict=True)]
+    lines = [f"| {title}, best of two | Time (s) | Times faster | Cores obtained |", "|---|--:|--:|--:|"]
+    for name, (seconds, cores) in zip(("One worker", "Two workers"), best, strict=True):
+        lines.append(f"| {name} | {seconds:.1f} | {best[0][0] / seconds:.2f} | {cores:.2f} |")
     return lines
+
+
+def _time_and_cores(*arguments: str) -> tuple[float, float]:
+    before, seconds, after = os.times(), command_seconds(*arguments), os.times()
+    busy = after.children_user + after.children_system - before.children_user - before.children_system
+    return seconds, busy / seconds
 
 
 def verdict_table(table: pd.DataFrame, loop: dict[int, Trapezoid]) -> list[str]:
