@@ -130,7 +130,7 @@ def _cell(point: Point) -> str:
 
 def _ratio(slow: Point | None, fast: Point | None) -> str:
     return (
-        "-" if not (slow and fast) or slow.failure or fast.failure else f"{slow.seconds / fast.seconds:.4g}×"
+        "-" if not (slow and fast) or slow.failure or fast.failure else f"{slow.seconds / fast.seconds:.0f}×"
     )
 
 
