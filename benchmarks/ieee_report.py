@@ -1,6 +1,5 @@
 """Writes the IEEE races into their docs page, between its marker comments, and draws its figure."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from benchmarks import pages
 from benchmarks.harness import Point, Race
 from benchmarks.ieee_contenders import IN_ANDES, LIMITS, ON_THE_ODE, PAPER, QNDF, TRAPEZOID, Case, Rows
 
@@ -126,14 +126,7 @@ def write(races: Races, hardware: str, page: Path) -> str:
         "paper": _beside_the_paper(races),
         "details": "\n\n".join(map(_details, races.values())),
     }
-    text = page.read_text(encoding="utf-8")
-    for name, section in sections.items():
-        start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
-        found = re.search(f"{start}.*{end}", text, re.DOTALL)
-        if found is None:
-            raise ValueError(f"{page} has lost its marker {start} or {end}")
-        text = text.replace(found[0], f"{start}\n{section}\n{end}")
-    page.write_text(text, encoding="utf-8")
+    pages.rewrite(page, sections)
     return f"{IN_ANDES}\n\n{sections['targets']}\n\n{ON_THE_ODE}\n\n{sections['targets on the ODE']}"
 
 
