@@ -15,8 +15,8 @@ import numpy as np
 import scipy.integrate
 
 from benchmarks.harness import Contender, Run, Setting
-from raptor_andes.standalone import _jax_problem
-from raptor_andes.standalone._jax import float64, jax, jnp
+from raptor_andes.standalone import jax_problem as _jax_problem
+from raptor_andes.standalone.jax_import import float64, jax, jnp
 from raptor_andes.standalone.models import Scenario
 
 SCIPY_METHODS = ("BDF", "Radau", "LSODA", "DOP853", "RK45")

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from pypower import idx_brch, idx_bus, idx_gen
 
-from benchmarks import ieee_systems as data
-from benchmarks.ieee_systems import BASE_MVA, Benchmark
+from cases import ieee_systems as data
+from cases.ieee_systems import BASE_MVA, Benchmark
 
 # ANDES adds this to the r and x of every line. Taking it off here gives PYPOWER's network exactly.
 ANDES_LINE_OFFSET = 1e-8

@@ -4,17 +4,17 @@ The names in `__all__` are the public interface. Python imports this module at s
 `raptor_andes.pth`, so every one of them is loaded on first use.
 """
 
-from raptor_andes import _hook
+from raptor_andes import hook
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "cct": "studies.clearing",
     "compare": "studies.comparison",
-    "Raptor": "standalone._scipy",
-    "StateEvent": "standalone._events",
-    "solve_dae": "standalone._dae",
-    "get_case": "_cases",
+    "Raptor": "standalone.scipy_method",
+    "StateEvent": "standalone.events",
+    "solve_dae": "standalone.dae",
+    "get_case": "shipped_cases",
     "screen": "studies.screening",
     "stats": "adapter.results",
     "trajectory": "adapter.results",
@@ -34,4 +34,4 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-_hook.install()
+hook.install()

@@ -3,7 +3,7 @@
 import logging
 from typing import Any
 
-from raptor_andes.adapter import batch_status
+from raptor_andes.adapter.plugin import batch_status
 
 _logger = logging.getLogger("andes.raptor")
 

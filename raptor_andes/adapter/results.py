@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raptor_andes.adapter import record
+from raptor_andes.adapter.state import record
 from raptor_andes.integrator.trajectory import Piece, evaluate
 from raptor_andes.simd.arrays import Floats, Indices
 

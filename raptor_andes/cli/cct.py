@@ -5,7 +5,14 @@ import json
 import sys
 from typing import Any
 
-from raptor_andes.cli._studies import DOUBTFUL, add_batch_options, add_study, keywords, number, print_table
+from raptor_andes.cli.study_arguments import (
+    DOUBTFUL,
+    add_batch_options,
+    add_study,
+    keywords,
+    number,
+    print_table,
+)
 
 
 def add_parser(subparsers: Any) -> None:

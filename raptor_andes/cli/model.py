@@ -71,7 +71,7 @@ def _run(arguments: argparse.Namespace) -> int:
         header = ",".join(["t", *scenario.state_names])
         np.savetxt(arguments.csv, np.vstack([result.t, result.x]).T, "%.17g", ",", header=header, comments="")
     if arguments.plot:
-        from raptor_andes.standalone._plot import plot_waveforms
+        from raptor_andes.standalone.plot import plot_waveforms
 
         plot_waveforms(scenario, result.sol, title, arguments.plot)
     if not result.success:

@@ -5,7 +5,14 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from raptor_andes.cli._studies import DOUBTFUL, add_batch_options, add_study, keywords, number, print_table
+from raptor_andes.cli.study_arguments import (
+    DOUBTFUL,
+    add_batch_options,
+    add_study,
+    keywords,
+    number,
+    print_table,
+)
 
 _MEASURES = {  # title: (column, style)
     "spread (deg)": ("angle_spread_deg", ".1f"),

@@ -1,4 +1,4 @@
-"""The machine, inverter and motor of the RAPTOR paper, as ordinary ANDES models.
+"""Private. The machine, inverter and motor of the RAPTOR paper, as ordinary ANDES models.
 
 Use them by name in a case. Their parameters and variables are public; these classes are not.
 """

@@ -6,10 +6,10 @@ import numpy as np
 
 from raptor_andes.integrator import chord_kernels
 from raptor_andes.integrator.acceptance import strictness
-from raptor_andes.integrator.basis import Basis
+from raptor_andes.integrator.basis.cardinal import Basis
+from raptor_andes.integrator.linear.sparse_lu import SingularMatrix
 from raptor_andes.integrator.method import Context, Start, Trial
 from raptor_andes.integrator.settings import worst_row
-from raptor_andes.integrator.sparse_lu import SingularMatrix
 from raptor_andes.simd.arrays import aligned_zeros
 
 MOST_CORRECTIONS = 10

@@ -4,15 +4,15 @@ import logging
 import math
 from dataclasses import dataclass
 
-from raptor_andes.integrator.events import Events
-from raptor_andes.integrator.linearization import ShiftedSolver
+from raptor_andes.integrator.events.locator import Events
+from raptor_andes.integrator.linear.linearization import ShiftedSolver
+from raptor_andes.integrator.linear.sparse_lu import SparseShifted
 from raptor_andes.integrator.method import Context, Start, Trial
 from raptor_andes.integrator.poles import bridge
 from raptor_andes.integrator.presets import Preset, tuned
 from raptor_andes.integrator.problem import Problem
 from raptor_andes.integrator.restart import Restart
 from raptor_andes.integrator.settings import IntegrationFailure, Settings
-from raptor_andes.integrator.sparse_lu import SparseShifted
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices
 

@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from raptor_andes.integrator.basis import Basis
-from raptor_andes.integrator.linearization import Linearization, ShiftedSolver
+from raptor_andes.integrator.basis.cardinal import Basis
+from raptor_andes.integrator.linear.linearization import Linearization, ShiftedSolver
 from raptor_andes.integrator.problem import Problem
 from raptor_andes.integrator.settings import Counts, Settings
 from raptor_andes.integrator.trajectory import Piece

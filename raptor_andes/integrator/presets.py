@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 from raptor_andes.integrator.acceptance import OffNodeResidual
+from raptor_andes.integrator.basis.shapes import ExcitedMotion
 from raptor_andes.integrator.chord import Chord
 from raptor_andes.integrator.controller import PIController
 from raptor_andes.integrator.method import Context, Method
-from raptor_andes.integrator.shapes import ExcitedMotion
 
 Preset = Callable[[Context], Method]
 PARTS = tuple(field.name for field in fields(Method))

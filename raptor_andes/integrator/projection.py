@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from raptor_andes.integrator.linear.sparse_lu import SingularMatrix, SparseShifted
 from raptor_andes.integrator.problem import Problem
 from raptor_andes.integrator.settings import IntegrationFailure, Settings, worst_row
-from raptor_andes.integrator.sparse_lu import SingularMatrix, SparseShifted
 from raptor_andes.simd.arrays import LANES, Floats, aligned_zeros
 from raptor_andes.simd.compilation import allocating_kernel, kernel
 

@@ -6,10 +6,10 @@ step of vanishing length on the whole system is not, and it also carries impulse
 
 import numpy as np
 
-from raptor_andes.integrator.events import Events
+from raptor_andes.integrator.events.locator import Events
+from raptor_andes.integrator.linear.sparse_lu import SingularMatrix
 from raptor_andes.integrator.method import Context
 from raptor_andes.integrator.settings import IntegrationFailure, worst_row
-from raptor_andes.integrator.sparse_lu import SingularMatrix
 from raptor_andes.simd.arrays import LANES, Floats, aligned_zeros
 
 _MOST_NEWTON_STEPS = 40

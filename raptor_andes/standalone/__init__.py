@@ -1,1 +1,1 @@
-"""RAPTOR outside ANDES."""
+"""Private, apart from `models`. RAPTOR outside ANDES."""

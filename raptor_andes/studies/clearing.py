@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from raptor_andes.adapter.case_files import FilePath, read_case
-from raptor_andes.adapter.checkpoint import Checkpoint
-from raptor_andes.adapter.episodes import Device, Episodes
+from raptor_andes.adapter.episodes.case_files import FilePath, read_case
+from raptor_andes.adapter.episodes.disturbances import Device, Episodes
 from raptor_andes.adapter.errors import Refused
+from raptor_andes.adapter.state.checkpoint import Checkpoint
 from raptor_andes.studies import contingencies as kinds
 from raptor_andes.studies.contingencies import Contingency, after
 from raptor_andes.studies.outcome import FAILED, STABLE, UNSTABLE, Outcome, finish

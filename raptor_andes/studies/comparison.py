@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from raptor_andes.adapter.case_files import FilePath, read_case
+from raptor_andes.adapter.episodes.case_files import FilePath, read_case
+from raptor_andes.adapter.episodes.single_run import Layout, Solution, other_methods, solve
 from raptor_andes.adapter.errors import Refused
-from raptor_andes.adapter.options import METHOD
-from raptor_andes.adapter.single_run import Layout, Solution, other_methods, solve
+from raptor_andes.adapter.plugin.options import METHOD
 from raptor_andes.simd.arrays import Floats, Indices
 
 _REFERENCES = {

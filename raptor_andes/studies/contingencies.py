@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from raptor_andes.adapter.episodes import Device, Episodes
+from raptor_andes.adapter.episodes.disturbances import Device, Episodes
 from raptor_andes.adapter.errors import Refused
 
 BUS_FAULT, LINE_TRIP, GENERATOR_TRIP = "bus fault", "line trip", "generator trip"

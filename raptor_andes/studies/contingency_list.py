@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from raptor_andes.adapter.case_files import FilePath
+from raptor_andes.adapter.episodes.case_files import FilePath
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.studies.contingencies import (
     BUS_FAULT,

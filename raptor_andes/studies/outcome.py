@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raptor_andes.adapter.episodes import Episodes, Island
+from raptor_andes.adapter.episodes.disturbances import Episodes, Island
 from raptor_andes.simd.arrays import Floats
 
 STABLE, UNSTABLE, FAILED = "stable", "unstable", "failed"

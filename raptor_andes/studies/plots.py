@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from raptor_andes.adapter.case_files import FilePath
+from raptor_andes.adapter.episodes.case_files import FilePath
+from raptor_andes.adapter.episodes.single_run import Solution
 from raptor_andes.adapter.errors import Refused
-from raptor_andes.adapter.single_run import Solution
 from raptor_andes.simd.arrays import Floats, Indices
 from raptor_andes.studies.outcome import FAILED, STABLE, UNSTABLE
 

@@ -2,8 +2,8 @@
 
 import logging
 
-from raptor_andes.adapter.case_files import Case
-from raptor_andes.adapter.episodes import Episodes
+from raptor_andes.adapter.episodes.case_files import Case
+from raptor_andes.adapter.episodes.disturbances import Episodes
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.studies.outcome import angle_spread
 

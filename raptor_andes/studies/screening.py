@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from raptor_andes.adapter.case_files import FilePath, read_case
-from raptor_andes.adapter.episodes import Episodes
+from raptor_andes.adapter.episodes.case_files import FilePath, read_case
+from raptor_andes.adapter.episodes.disturbances import Episodes
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.simd.arrays import Floats
 from raptor_andes.studies import contingencies as kinds

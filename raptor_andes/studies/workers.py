@@ -17,8 +17,8 @@ from typing import Any
 from tqdm import tqdm
 
 from raptor_andes import __version__
-from raptor_andes.adapter.case_files import Case
-from raptor_andes.adapter.episodes import Episodes
+from raptor_andes.adapter.episodes.case_files import Case
+from raptor_andes.adapter.episodes.disturbances import Episodes
 from raptor_andes.adapter.errors import Refused
 
 Job = Callable[[Episodes, Any], Any]

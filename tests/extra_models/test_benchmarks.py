@@ -9,9 +9,9 @@ import pytest
 from kvxopt import matrix
 
 import raptor_andes
-from benchmarks.ieee_reduced import Inputs, reduced_ode
-from benchmarks.ieee_systems import SCENARIOS, SIZES, benchmark
+from benchmarks.ieee.reduced import Inputs, reduced_ode
 from cases.build_cases import build_sheets
+from cases.ieee_systems import SCENARIOS, SIZES, benchmark
 from tests.extra_models.support import load, residual, simulate, start
 
 # machines, states, inverter buses (split fraction), motor buses, motors' percentage of the load

@@ -1,6 +1,6 @@
 """The paper's three error limits, as the IEEE table applies them."""
 
-from benchmarks.ieee_contenders import LIMITS, Case
+from benchmarks.ieee.contenders import LIMITS, Case
 
 
 def test_raptor_through_andes_qualifies_within_the_papers_intervals():

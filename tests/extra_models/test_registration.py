@@ -15,7 +15,7 @@ from andes.utils.paths import get_pycode_path
 from andes.utils.snapshot import load_ss, save_ss
 
 import raptor_andes
-from raptor_andes.adapter.model_registration import register_models
+from raptor_andes.adapter.plugin.models import register_models
 from tests.extra_models.support import load, simulate, small_grid, start
 
 STOCK_CASE = "ieee14/ieee14_pvd1.json"

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from raptor_andes.integrator import function_space
-from raptor_andes.integrator.basis import gaussian_basis, polynomial_basis
-from raptor_andes.integrator.shapes import LADDER, ladder_basis
+from raptor_andes.integrator.basis import function_space
+from raptor_andes.integrator.basis.cardinal import gaussian_basis, polynomial_basis
+from raptor_andes.integrator.basis.shapes import LADDER, ladder_basis
 
 
 def growth(basis, z):

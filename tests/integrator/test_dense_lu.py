@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from raptor_andes.integrator.dense_lu import DenseShifted
+from raptor_andes.integrator.linear.dense_lu import DenseShifted
+from raptor_andes.integrator.linear.sparse_lu import SingularMatrix
 from raptor_andes.integrator.problem import Pattern
-from raptor_andes.integrator.sparse_lu import SingularMatrix
 
 PATTERN = Pattern(np.array([0, 0, 1, 1, 1, -1]), np.array([0, 1, 0, 1, 1, 0]))
 SHIFTS = np.array([2 + 1j, 3, 2 + 1j, 3])

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from raptor_andes.integrator.acceptance import OffNodeResidual
-from raptor_andes.integrator.basis import gaussian_basis, polynomial_basis
+from raptor_andes.integrator.basis.cardinal import gaussian_basis, polynomial_basis
 from raptor_andes.integrator.chord import Chord
+from raptor_andes.integrator.linear.sparse_lu import SparseShifted
 from raptor_andes.integrator.method import Context, Start
 from raptor_andes.integrator.settings import IntegrationFailure, Settings
-from raptor_andes.integrator.sparse_lu import SparseShifted
 from tests.integrator import problems
 from tests.integrator.problems import Smooth, integrate, largest_error
 

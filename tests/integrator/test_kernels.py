@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from raptor_andes.integrator import chord_kernels, event_kernels
-from raptor_andes.integrator.basis import gaussian_basis
+from raptor_andes.integrator import chord_kernels
+from raptor_andes.integrator.basis.cardinal import gaussian_basis
+from raptor_andes.integrator.events import event_kernels
+from raptor_andes.integrator.linear.sparse_lu import SingularMatrix, SparseShifted
 from raptor_andes.integrator.problem import Pattern
-from raptor_andes.integrator.sparse_lu import SingularMatrix, SparseShifted
 from raptor_andes.integrator.trajectory import Piece
 
 RANDOM = np.random.default_rng(1)

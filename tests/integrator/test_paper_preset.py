@@ -6,12 +6,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import raptor_andes
+from raptor_andes.integrator.linear.sparse_lu import SparseShifted
 from raptor_andes.integrator.loop import Integrator
 from raptor_andes.integrator.method import Context, Start
 from raptor_andes.integrator.paper import bases
 from raptor_andes.integrator.presets import PARTS, PRESETS, Mixture
 from raptor_andes.integrator.settings import IntegrationFailure, Settings, Unsuitable
-from raptor_andes.integrator.sparse_lu import SparseShifted
 from tests.integrator import problems
 from tests.integrator.problems import integrate, largest_error
 

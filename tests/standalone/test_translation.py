@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from raptor_andes.standalone._jax_problem import Equations, JaxProblem
+from raptor_andes.standalone.jax_problem import Equations, JaxProblem
 
 MATRIX = np.random.default_rng(0).normal(size=(4, 4))
 CUBE = np.random.default_rng(1).normal(size=(2, 4, 2))

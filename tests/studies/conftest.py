@@ -6,8 +6,8 @@ from pathlib import Path
 import andes
 import pytest
 
-from raptor_andes.adapter.case_files import read_case
-from raptor_andes.adapter.episodes import Episodes
+from raptor_andes.adapter.episodes.case_files import read_case
+from raptor_andes.adapter.episodes.disturbances import Episodes
 
 
 @pytest.fixture(scope="session")

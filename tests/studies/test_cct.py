@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import raptor_andes
-from raptor_andes.adapter.case_files import read_case
-from raptor_andes.adapter.episodes import Episodes
+from raptor_andes.adapter.episodes.case_files import read_case
+from raptor_andes.adapter.episodes.disturbances import Episodes
 from raptor_andes.cli import main
 
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from raptor_andes.adapter import record
 from raptor_andes.adapter.errors import Refused
-from raptor_andes.adapter.options import Options
+from raptor_andes.adapter.plugin.options import Options
+from raptor_andes.adapter.state import record
 from raptor_andes.adapter.system.problem import SystemProblem
-from raptor_andes.integrator.function_space import radau_nodes
+from raptor_andes.integrator.basis.function_space import radau_nodes
 from raptor_andes.integrator.loop import Integrator
 from raptor_andes.integrator.presets import PRESETS
 from raptor_andes.integrator.projection import Projection

@@ -14,11 +14,12 @@ from andes.core.discrete import Derivative
 from andes.shared import get_tqdm, tqdm_nb
 from andes.utils.misc import is_interactive, is_notebook
 
-from raptor_andes.adapter import batch_status, options, rewinding
 from raptor_andes.adapter.errors import Refused, fail
+from raptor_andes.adapter.plugin import batch_status, options
 from raptor_andes.adapter.results import stats
 from raptor_andes.adapter.run.engine import Engine, engine_for
 from raptor_andes.adapter.run.simulation import Simulation, Stopped
+from raptor_andes.adapter.state import rewinding
 from raptor_andes.integrator.settings import IntegrationFailure, Unsuitable, worst_row
 
 _logger = logging.getLogger("andes.raptor")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from raptor_andes.adapter import record
+from raptor_andes.adapter.state import record
 from raptor_andes.simd.arrays import Floats
 
 _MARGIN = 1e-4  # ANDES has rows this far either side of an event

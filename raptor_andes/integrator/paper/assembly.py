@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from raptor_andes.integrator.basis.shapes import FixedBasis
 from raptor_andes.integrator.chord import Chord
 from raptor_andes.integrator.method import Context, Method
 from raptor_andes.integrator.paper.bases import SpectralRadius, polynomials
@@ -11,7 +12,6 @@ from raptor_andes.integrator.paper.least_squares import LeastSquares
 from raptor_andes.integrator.paper.reduced import Reduced
 from raptor_andes.integrator.paper.residual import EndPointResidual
 from raptor_andes.integrator.settings import Unsuitable
-from raptor_andes.integrator.shapes import FixedBasis
 
 # At either limit, the dense algebra of one interval takes about a second.
 MOST_COEFFICIENTS, MOST_STATES = 1200, 1000

@@ -5,8 +5,8 @@ import functools
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from raptor_andes.integrator.basis import Basis
-from raptor_andes.integrator.function_space import gaussian_table, polynomial_table, radau_nodes
+from raptor_andes.integrator.basis.cardinal import Basis
+from raptor_andes.integrator.basis.function_space import gaussian_table, polynomial_table, radau_nodes
 from raptor_andes.integrator.method import Start
 from raptor_andes.integrator.paper.reduced import Reduced
 from raptor_andes.integrator.settings import Settings, Unsuitable

@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 
-from raptor_andes.integrator.basis import Basis
+from raptor_andes.integrator.basis.cardinal import Basis
 from raptor_andes.integrator.method import Context, Start, Trial
 from raptor_andes.integrator.paper.bases import raw_matrix
 from raptor_andes.integrator.paper.reduced import Reduced, Unsolved

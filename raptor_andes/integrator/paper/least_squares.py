@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy import linalg
 
-from raptor_andes.integrator.function_space import radau_nodes
+from raptor_andes.integrator.basis.function_space import radau_nodes
 from raptor_andes.integrator.method import Context, Trial
 from raptor_andes.integrator.paper.bases import raw_matrix
 from raptor_andes.integrator.paper.reduced import Reduced, Unsolved

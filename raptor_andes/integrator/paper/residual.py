@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from raptor_andes.integrator.basis import Basis
+from raptor_andes.integrator.basis.cardinal import Basis
 from raptor_andes.integrator.method import Trial
 from raptor_andes.integrator.paper.reduced import Reduced, Unsolved
 from raptor_andes.integrator.settings import worst_row

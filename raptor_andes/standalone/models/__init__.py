@@ -4,6 +4,6 @@ Each module has `Parameters`, the equations `f(t, x, y, p)` and `g(t, x, y, p)` 
 reduction `rhs(t, x, p)`, and `scenarios()`. Quantities are in per unit, seconds and radians.
 """
 
-from raptor_andes.standalone.models._scenario import Event, Scenario
+from raptor_andes.standalone.scenario import Event, Scenario
 
 __all__ = ["Event", "Scenario"]

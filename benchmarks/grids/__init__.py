@@ -1,0 +1,1 @@
+"""RAPTOR inside ANDES, against other methods on the same grids."""

@@ -1,0 +1,186 @@
+"""The solvers of the paper's IEEE table as contenders, and the score that decides which runs qualify."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import andes
+import jax
+import numpy as np
+from andes.routines.qndf import QNDFCache
+from scipy.interpolate import CubicSpline
+
+import raptor_andes
+from benchmarks import peers
+from benchmarks.harness import Contender, Run, Setting
+from benchmarks.ieee.reduced import Inputs, reduced_ode
+from raptor_andes.integrator.settings import Unsuitable
+from raptor_andes.standalone.models import Scenario
+
+LIMITS = {"NMAE": 3e-5, "voltage MAE": 1e-6, "current balance": 1e-10}
+TIMES = np.arange(1001) / 1000
+IN_ANDES, ON_THE_ODE, PAPER = "RAPTOR through ANDES", "RAPTOR on the reduced ODE", "`paper` preset"
+TRAPEZOID, QNDF = "ANDES trapezoid", "ANDES qndf"
+
+_RAPTOR = {"method": "raptor", "tstep": 0.001, "raptor_refine": 1}
+# A tight Newton iteration must not end early, and the line search would only cost time.
+_NEWTON = {"reset_tiny": 0, "linesearch": 0, "max_iter": 30, "chatter_iter": 30}
+# The loosest rtol of SciPy's two sweeps, as powers of ten: with atol = rtol, and with atol = rtol / 1000.
+_LOOSEST = {"BDF": (5, 3.5), "Radau": (4, 2.5), "LSODA": (5, 3.5), "DOP853": (6, 5), "RK45": (5, 4)}
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A solver's own output, with the states in the order of the reduced ODE."""
+
+    t: np.ndarray
+    states: np.ndarray  # (times, states)
+    voltages: np.ndarray  # (times, buses), complex
+    corrections: int = 0
+
+
+class Case:
+    """One set-point case. The timed calls return a function that gives `Rows`, off the clock."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self.ode = size, reduced_ode(size, "setpoints")
+        self.reference = self.ode.solve(TIMES, "DOP853", rtol=1e-12, atol=1e-14)
+        path = raptor_andes.get_case(f"ieee{size}_setpoints.xlsx")
+        self._system = system = andes.load(path, no_output=True, default_config=True)
+        system.PFlow.config.tol = 1e-11
+        if not system.PFlow.run():
+            raise RuntimeError(f"The power flow of {path} failed.")
+        system.TDS.config.no_tqdm, system.TDS.config.criteria = 1, 0
+        system.TDS.init()
+        self._defaults = dict(system.TDS.config.as_dict(refresh=True))
+
+    def score(self, output: Callable[[], Rows]) -> dict[str, float]:
+        rows, reference = output(), self.reference
+        gaps = np.abs(self.on_the_grid(rows.t, rows.states) - reference.states)
+        magnitudes = self.on_the_grid(rows.t, np.abs(rows.voltages))
+        return {
+            "NMAE": (gaps / np.ptp(reference.states, axis=0)).mean(),
+            "voltage MAE": np.abs(magnitudes - np.abs(reference.voltages)).mean(),
+            "current balance": np.abs(self.ode.unfaulted_mismatches(rows.states, rows.voltages)).max(),
+            "state MAE": gaps.mean(),
+            "corrections": rows.corrections,
+        }
+
+    def on_the_grid(self, t: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """ANDES's own methods cannot report at given times, so a spline between events does it for them."""
+        nearest = np.minimum(np.searchsorted(t, TIMES - 1e-12), len(t) - 1)
+        if np.abs(t[nearest] - TIMES).max() <= 1e-12:
+            return values[nearest]
+        result = np.empty((len(TIMES), values.shape[1]))
+        for segment in self.ode.segments:
+            known, wanted = ((segment.start <= times) & (times <= segment.end) for times in (t, TIMES))
+            result[wanted] = CubicSpline(t[known], values[known])(TIMES[wanted])
+        return result
+
+    def prepare_andes(self, setting: Setting, **fixed: Any) -> Callable[[], Run]:
+        system, tds = self._system, self._system.TDS
+        for name, value in (self._defaults | fixed | dict(setting)).items():
+            setattr(tds.config, name, value)
+        tds.set_method(tds.config.method)
+        if tds.config.method == "qndf":  # ANDES reads these tolerances only in `init`
+            tds.qndf_cache = QNDFCache(system.dae.n, tds.config.abstol, tds.config.reltol)
+        tds.reinit()
+        is_raptor = tds.config.method == "raptor"
+
+        def rows() -> Rows:
+            ts, bus = system.dae.ts, system.Bus
+            voltages = ts.y[:, bus.v.a] * np.exp(1j * ts.y[:, bus.a.a])
+            corrections = raptor_andes.stats(system).corrections if is_raptor else 0
+            return Rows(ts.t, ts.x[:, self.ode.andes_addresses(system)], voltages, corrections)
+
+        def solve() -> Run:
+            if not tds.run(no_summary=True):
+                return Run(None, 0, tds.err_msg or "the run failed")
+            return Run(rows, raptor_andes.stats(system).intervals if is_raptor else len(system.dae.ts.t))
+
+        return solve
+
+    def prepare_raptor(self, setting: Setting) -> Callable[[], Run]:
+        return self.prepare_andes(setting, **_RAPTOR)
+
+    def contenders(self) -> list[Contender]:
+        raptor = [
+            {"reltol": 10.0**-exponent, "abstol": 1e-6, "raptor_functions": functions}
+            for functions in (6, 8)
+            for exponent in (3, 4, 5)
+        ]
+        steps = [{"tstep": step} for step in (0.004, 0.001)]
+        qndf = [{"reltol": 10.0**-exponent, "abstol": 1e-6} for exponent in (3, 4, 5)]
+        newton = _NEWTON | {"tol": 5e-10 if self.size == 39 else 5e-9}  # as loose as the balance allows
+        return [
+            Contender(
+                IN_ANDES, raptor, self.prepare_raptor,
+                lambda: [self.prepare_raptor(setting)() for setting in raptor],
+                lambda setting: setting["raptor_functions"],
+            ),
+            *self._on_the_ode(),
+            Contender(TRAPEZOID, steps, partial(self.prepare_andes, method="trapezoid", **newton)),
+            Contender(QNDF, qndf, partial(self.prepare_andes, method="qndf", **newton)),
+        ]  # fmt: skip
+
+    def _on_the_ode(self) -> list[Contender]:
+        ode, rhs = self.ode, self.ode.rhs
+        names = tuple(map(str, ode.state_names))
+        scenario = Scenario(
+            name=f"IEEE {self.size}", f=lambda t, x, y, inputs: rhs(t, x, inputs), rhs=rhs, t_span=(0.0, 1.0),
+            x0=ode.x0, params=Inputs(), events=tuple((s.start, s.inputs) for s in ode.segments[1:]),
+            state_names=names, state_units=("",) * len(names),
+        )  # fmt: skip
+        all_voltages = jax.jit(jax.vmap(lambda x: ode.voltages(x, Inputs())))
+        all_voltages(self.reference.states)
+
+        def finish(states: np.ndarray, steps: int, corrections: int = 0) -> Run:
+            """Solving the network at the output points is on the clock, as it is in ANDES."""
+            voltages = np.asarray(all_voltages(states.T))
+            return Run(partial(Rows, TIMES, states.T, voltages, corrections), steps)
+
+        def raptor(setting: Setting, **fixed: Any) -> Run:
+            result = scenario.solve(t_eval=TIMES, evaluator="xla", **fixed, **setting)
+            if not result.success:
+                return Run(None, result.intervals, result.message)
+            return finish(result.x, result.intervals, result.corrections)
+
+        def with_voltages(entry: Contender) -> Contender:
+            def solve(states_only: Callable[[], Run]) -> Run:
+                run = states_only()
+                return run if run.failure else finish(run.output[0], run.steps)
+
+            return replace(entry, prepare=lambda setting: partial(solve, entry.prepare(setting)))
+
+        def warm_up_the_preset() -> None:
+            with suppress(Unsuitable):  # the timed run meets the same refusal, and records it
+                printed({"max_intervals": 3})
+
+        printed = partial(raptor, preset="paper", functions=7)
+        # Intervals of one length share their factors, which are dense here.
+        ours = [
+            setting | lengths
+            for lengths in ({"first_step": 0.1}, {"first_step": 0.05, "max_step": 0.05})
+            for setting in peers.tolerances((2, 3, 4))
+        ]
+        return [
+            Contender(
+                ON_THE_ODE, ours, lambda setting: partial(raptor, setting), partial(raptor, ours[0]),
+                peers.tolerance_series,
+            ),
+            Contender(
+                PAPER, peers.tolerances((3, 3.5) if self.size == 9 else (3.5, 4)),
+                lambda setting: partial(printed, setting), warm_up_the_preset,
+            ),
+            *(with_voltages(peers.scipy_contender(m, [scenario], TIMES, _sweeps(m))) for m in _LOOSEST),
+        ]  # fmt: skip
+
+
+def _sweeps(method: str) -> list[Setting]:
+    return [
+        setting
+        for loosest, atol_ratio in zip(_LOOSEST[method], (1, 1e-3), strict=True)
+        for setting in peers.tolerances((loosest + np.arange(7) / 2).tolist(), atol_ratio)
+    ]

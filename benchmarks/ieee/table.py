@@ -1,0 +1,67 @@
+"""The paper's table of five IEEE systems, measured: `python -m benchmarks.ieee.table`.
+
+It rewrites the tables and the figure of docs/ieee-benchmarks.md.
+"""
+
+import argparse
+import gc
+import os
+import tempfile
+from pathlib import Path
+
+if __name__ == "__main__":  # before NumPy and JAX count the cores
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+
+import andes
+import jax
+
+from benchmarks.harness import Race, read_report, run_race, write_report
+from benchmarks.ieee import report
+from benchmarks.ieee.contenders import IN_ANDES, LIMITS, Case
+from cases.ieee_systems import SIZES
+
+_ROOT = Path(__file__).parents[2]
+
+
+def race(size: int) -> Race:
+    case = Case(size)
+    contenders = case.contenders()
+    gc.freeze()  # or the collection before each run takes longer than most runs
+    result = run_race(
+        f"IEEE {size}", contenders, case.score, LIMITS,
+        repeats=7, repeat_seconds=1.0, give_up_seconds=20.0, frugal=True,
+    )  # fmt: skip
+    if size == 118 and (best := result.best(IN_ANDES)):
+        rows = case.prepare_raptor(best.setting)().output()
+        report.draw(case, rows, _ROOT / "docs/figures/ieee118.png")
+    return result
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--sizes", nargs="*", type=int, choices=SIZES, default=SIZES, help="the others keep their last result"
+    )
+    parser.add_argument(
+        "--out", type=Path, default=_ROOT / "benchmarks/results", help="folder for every point"
+    )
+    arguments = parser.parse_args()
+    andes.config_logger(stream_level=50, file=False)
+    with tempfile.TemporaryDirectory() as folder:  # five solvers then compile the same functions only once
+        jax.config.update("jax_compilation_cache_dir", folder)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+        for size in arguments.sizes:
+            write_report([race(size)], arguments.out, f"ieee{size}")
+    paths = {size: arguments.out / f"ieee{size}.json" for size in SIZES}
+    if missing := [size for size, path in paths.items() if not path.exists()]:
+        print(f"The page is unchanged, since {arguments.out} has no results for sizes {missing}.")
+        return
+    reports = {size: read_report(path) for size, path in paths.items()}
+    races = {size: races[0] for size, (races, _) in reports.items()}
+    print(report.write(races, reports[118][1], _ROOT / "docs/ieee-benchmarks.md"))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""What studies run on: a loaded case, its disturbances, and single runs."""

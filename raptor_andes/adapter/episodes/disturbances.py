@@ -1,0 +1,169 @@
+"""One loaded System, on which any number of disturbances are run, each from the same start."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from raptor_andes.adapter.episodes.case_files import Case, imbalance, load, quiet, run
+from raptor_andes.adapter.errors import Refused
+from raptor_andes.adapter.plugin.options import METHOD
+from raptor_andes.adapter.state.checkpoint import Checkpoint
+from raptor_andes.simd.arrays import Floats, Indices
+
+_NEVER = -1.0
+_GENERATORS = ("SynGen", "RenGen", "DG")
+_WARM_UP = 1e-3  # seconds of simulation
+
+
+@dataclass(frozen=True)
+class Device:
+    model: str
+    idx: Any
+    name: str
+    in_service: bool
+
+
+@dataclass(frozen=True)
+class Island:
+    """The largest one. The arrays pick columns of the rows that a run gives."""
+
+    buses: list[Any]
+    voltages: Indices
+    angles: Indices  # of the machines in service, and then of the infinite buses
+    speeds: Indices
+    nominal_hertz: Floats
+
+    @property
+    def has_infinite_bus(self) -> bool:
+        return len(self.angles) > len(self.speeds)
+
+
+class Episodes:
+    """ANDES adds no device after set-up, so a Fault at every bus, and one Toggle, lie idle until needed."""
+
+    def __init__(self, case: Case) -> None:
+        for option in case.options:
+            if option.startswith("TDS.method=") and option != f"TDS.method={METHOD}":
+                raise Refused(f"This study runs RAPTOR, so {option} does not apply. `compare` runs others.")
+        self.own_events: list[str] = []
+        self._system = system = load(case, [f"TDS.method={METHOD}", "TDS.criteria=1"], self._add_events)
+        self.case = case if case.series is not None else case.with_series(system)
+        self.imbalance = imbalance(system)
+        self.tf, self.angle_limit = system.TDS.config.tf, system.TDS.config.ddelta_limit
+        for name, value in ("tf", self.tf), ("ddelta_limit", self.angle_limit):
+            if isinstance(value, str) or not 0 < value < np.inf:
+                raise Refused(f"TDS.{name} is {value!r}, but must be a positive number.")
+        self.initial: Floats = system.dae.xy.copy()
+        self.whole = self.island()
+        self.buses, self.lines = _devices(system.Bus), _devices(system.Line)
+        self.generators = [
+            device for group in _GENERATORS for model in _models(system, group) for device in _devices(model)
+        ]
+        self.generators += [  # those that no dynamic model replaced
+            device
+            for model in _models(system, "StaticGen")
+            for device in _devices(model)
+            if device.in_service
+        ]
+        # At every `reinit`, ANDES would build empty DataFrames, which takes half as long as a whole run.
+        system.dae.ts.unpack_df = lambda attr: None
+        self.reset()
+
+    def warm_up(self) -> None:
+        """Traces the case and loads the kernels. Raises if no run of this case can even start."""
+        self.reset()
+        failure = self.run(_WARM_UP)
+        if failure is not None:
+            raise Refused(f"{self.case.name} cannot be simulated even without a disturbance. {failure}")
+
+    def reset(self, checkpoint: Checkpoint | None = None) -> None:
+        """Goes back to t = 0, or to the checkpoint, with no event ahead."""
+        with quiet():
+            self._system.TDS.reinit()
+        self._system.TimeSeries.u.v[:] = 0  # their values at t = 0 stay
+        if checkpoint is not None:
+            checkpoint.restore()
+
+    def checkpoint(self) -> Checkpoint:
+        """Nothing may have been tripped yet."""
+        return Checkpoint(self._system)
+
+    def fault(self, bus: Device, start: float, impedance: complex) -> None:
+        fault, uid, admittance = self._system.Fault, self._fault_at(bus), 1 / impedance
+        fault.tf.v[uid], fault.rf.v[uid], fault.xf.v[uid] = start, impedance.real, impedance.imag
+        fault.gf.v[uid], fault.bf.v[uid] = admittance.real, admittance.imag
+
+    def clear(self, bus: Device, t: float) -> None:
+        self._system.Fault.tc.v[self._fault_at(bus)] = t
+
+    def trip(self, device: Device, t: float) -> None:
+        """One device in an episode."""
+        toggle = self._system.Toggle
+        toggle.model.v[-1], toggle.dev.v[-1], toggle.t.v[-1] = device.model, device.idx, t
+
+    @property
+    def t(self) -> float:
+        return float(self._system.dae.t)
+
+    def run(self, until: float) -> str | None:
+        """Why it stopped early, if it did. The loss of synchronism is one such reason."""
+        self._system.TDS.config.tf = until
+        return run(self._system)
+
+    def rows(self) -> tuple[Floats, Floats]:
+        """The times, and all variables at each, since the last `reset`."""
+        series = self._system.dae.ts
+        return series.t, series.xy
+
+    def island(self) -> Island:
+        """As the grid is connected now."""
+        system, states = self._system, self._system.dae.n
+        if system.conn._dirty:
+            system.conn.check_connectivity(info=False)
+        members = np.zeros(system.Bus.n, dtype=bool)
+        members[max(system.Bus.islands, key=len)] = True
+
+        def running(model: Any) -> Indices:
+            return np.flatnonzero((model.ue.v != 0) & members[system.Bus.idx2uid(model.bus.v)])
+
+        angles, speeds, hertz = [], [], []
+        for model in _models(system, "SynGen"):
+            chosen = running(model)
+            angles += model.delta.a[chosen].tolist()
+            speeds += model.omega.a[chosen].tolist()
+            hertz += model.fn.v[chosen].tolist()
+        if system.Slack.n:  # one that no machine replaced holds its angle
+            slack_buses = np.array(system.Bus.idx2uid(system.Slack.bus.v))[running(system.Slack)]
+            angles += (states + system.Bus.a.a[slack_buses]).tolist()
+        return Island(
+            buses=[system.Bus.idx.v[uid] for uid in np.flatnonzero(members)],
+            voltages=states + system.Bus.v.a[members],
+            angles=np.array(angles, dtype=int),
+            speeds=np.array(speeds, dtype=int),
+            nominal_hertz=np.array(hertz),
+        )
+
+    def _fault_at(self, bus: Device) -> int:
+        return self._system.Fault.n - self._system.Bus.n + self._system.Bus.idx2uid(bus.idx)
+
+    def _add_events(self, system: Any) -> None:
+        for model in [*_models(system, "TimedEvent"), system.TimeSeries]:
+            if count := np.count_nonzero(model.u.v):
+                self.own_events.append(f"{count} {model.class_name}")
+            for timer in model.timer_params.values():
+                timer.v[:] = [_NEVER] * model.n
+        for bus in system.Bus.idx.v:
+            system.add("Fault", {"idx": f"study fault {bus}", "bus": bus, "tf": _NEVER, "tc": _NEVER})
+        system.add("Toggle", {"idx": "study trip", "model": "Bus", "dev": system.Bus.idx.v[0], "t": _NEVER})
+
+
+def _models(system: Any, group: str) -> list[Any]:
+    return [model for model in system.groups[group].models.values() if model.n]
+
+
+def _devices(model: Any) -> list[Device]:
+    return [
+        Device(model.class_name, idx, str(name), bool(on))
+        for idx, name, on in zip(model.idx.v, model.name.v, model.ue.v, strict=True)
+    ]

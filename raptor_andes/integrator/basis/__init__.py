@@ -1,0 +1,1 @@
+"""The functions that represent an interval, and the choice of their shapes."""

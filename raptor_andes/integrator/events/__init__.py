@@ -1,0 +1,1 @@
+"""Where guards are crossed."""

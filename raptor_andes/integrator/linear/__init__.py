@@ -1,0 +1,1 @@
+"""The Jacobian and its factors."""

@@ -1,0 +1,164 @@
+"""A DAE written in JAX, as a `Problem`. Its time is `sign * t`, which always increases."""
+
+import math
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from raptor_andes.simd.arrays import Floats, aligned_zeros
+from raptor_andes.standalone.evaluators import FORCE, GUARDS, JACOBIAN, Compiled, OnTape, OnXla
+from raptor_andes.standalone.fingerprint import fingerprint
+from raptor_andes.standalone.jax_import import jax, jnp
+from raptor_andes.standalone.timed_problem import TimedProblem
+from raptor_andes.tape.graph import Untraceable
+
+EVALUATORS = ("auto", "tape", "xla")
+_MOST_KEPT = 32
+_MOST_DENSE = 5000  # variables; their factors take gigabytes
+# By signature: the functions, which keeps their ids their own; their fingerprint; and what was compiled.
+_kept: OrderedDict[tuple, tuple[tuple, list, Compiled]] = OrderedDict()
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    f: Callable
+    g: Callable | None
+    guards: tuple[Callable, ...]
+    states: int
+    algebraic: int
+    evaluator: str
+
+
+class JaxProblem(TimedProblem):
+    def __init__(self, equations: Equations, params: Any, sign: float) -> None:
+        self.equations, self.sign, self.evaluations = equations, sign, 0
+        self.mass = np.repeat([sign, 0.0], [equations.states, equations.algebraic])
+        self._signature: tuple = ()
+        self.set_params(params)
+
+    def set_params(self, params: Any) -> None:
+        leaves, structure = jax.tree.flatten(params)
+        inputs = [np.array(self.sign), *map(_as_input, leaves)]
+        signature = (structure, *((leaf.shape, leaf.dtype) for leaf in inputs))
+        if signature != self._signature:
+            self._signature, self.compiled = signature, _compiled(self.equations, signature)
+            self.pattern, self._evaluator = self.compiled.pattern, self.compiled.evaluator()
+        self._evaluator.load(inputs)
+        self.params = params
+
+    def force(self, t: float, z: Floats) -> Floats:
+        self.evaluations += 1
+        out = np.empty(len(z))
+        self._evaluator.at_point(FORCE, t, z, out)
+        return out
+
+    def forces(self, times: Floats, points: Floats, out: Floats) -> None:
+        self.evaluations += len(times)
+        self._evaluator.at_batch(FORCE, times, points, points, out)
+
+    def jacobian(self, t: float, z: Floats) -> Floats:
+        out = np.empty(len(self.pattern.rows))
+        self._evaluator.at_point(JACOBIAN, t, z, out)
+        if not math.isfinite(
+            out.dot(out)
+        ):  # as for a norm at zero; any finite slope serves a chord iteration
+            out[~np.isfinite(out)] = 0.0
+        return out
+
+    def guards_at(self, times: Floats, points: Floats) -> Floats:
+        """Shape (guards, times), for a batch of points."""
+        out = aligned_zeros(len(self.equations.guards), len(times))
+        points = np.ascontiguousarray(points)
+        self._evaluator.at_batch(GUARDS, times, points, points, out)
+        return out
+
+    def name_of(self, variable: int) -> str:
+        states = self.equations.states
+        return f"f[{variable}]" if variable < states else f"g[{variable - states}]"
+
+
+def _as_input(leaf: Any) -> np.ndarray:
+    array = np.asarray(leaf)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(
+            f"`params` must hold numbers and arrays, not {type(leaf).__name__}. Use a tuple, a dict, or a "
+            "dataclass that is registered with jax.tree_util.register_dataclass."
+        )
+    if array.dtype.kind in "fc":
+        if np.isnan(array).any():
+            raise ValueError(f"`params` holds a NaN: {leaf!r}.")
+        return array.astype(np.promote_types(array.dtype, float))
+    return array
+
+
+def _compiled(equations: Equations, signature: tuple) -> Compiled:
+    functions = (equations.f, equations.g, *equations.guards)
+    # A bound method is a new object at each look-up.
+    identities = tuple((id(getattr(f, "__func__", f)), id(getattr(f, "__self__", None))) for f in functions)
+    key = (identities, equations.states, equations.algebraic, equations.evaluator, signature)
+    entry = _kept.pop(key, None)
+    if entry is None or entry[1] != fingerprint(*functions):
+        compiled = _compile(_trace(equations, signature[0], signature[1:]), equations.evaluator)
+        entry = (functions, fingerprint(*functions), compiled)
+    _kept[key] = entry
+    if len(_kept) > _MOST_KEPT:
+        _kept.popitem(last=False)
+    return entry[2]
+
+
+def _compile(jaxpr: Any, evaluator: str) -> Compiled:
+    if evaluator != "xla":
+        try:
+            return OnTape(jaxpr)
+        except Untraceable as reason:
+            if evaluator == "tape":
+                raise ValueError(
+                    f"The model cannot run on the tape: {reason}. Use evaluator='xla'."
+                ) from None
+    (n,) = jaxpr.in_avals[1].shape
+    if n > _MOST_DENSE:
+        raise ValueError(
+            f"Off the tape the Jacobian is dense, which allows {_MOST_DENSE} variables, not {n}. For a large "
+            "ODE, use solve_ivp(..., method=raptor_andes.Raptor) with a sparse `jac`."
+        )
+    return OnXla(jaxpr)
+
+
+def _trace(equations: Equations, structure: Any, inputs: Sequence[tuple]) -> Any:
+    states, algebraic = equations.states, equations.algebraic
+
+    def both(time: Any, z: Any, sign: Any, *leaves: Any) -> tuple[Any, Any]:
+        params = structure.unflatten(leaves)
+        arguments = (sign * time, z[:states], z[states:], *(() if params is None else (params,)))
+        force = [_call("f", equations.f, arguments, states, "like `x0`")]
+        if equations.g is not None:
+            force.append(_call("g", equations.g, arguments, algebraic, "like `y0`"))
+        guards = [
+            _call(f"events[{k}]", guard, arguments, 1, "or one number")
+            for k, guard in enumerate(equations.guards)
+        ]
+        return jnp.concatenate(force), jnp.concatenate(guards) if guards else np.zeros(0)
+
+    shapes = [((), float), ((states + algebraic,), float), *inputs]
+    return jax.make_jaxpr(both)(*(jax.ShapeDtypeStruct(*shape) for shape in shapes))
+
+
+def _call(name: str, function: Callable, arguments: tuple, size: int, hint: str) -> Any:
+    try:
+        returned = function(*arguments)
+    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
+        raise TypeError(
+            f"`{name}` must be written in JAX: with jax.numpy for numpy and math, and jnp.where for `if`. "
+            "For plain NumPy functions, use solve_ivp(..., method=raptor_andes.Raptor)."
+        ) from error
+    if returned is None:
+        raise TypeError(f"`{name}` returned None.")
+    value = jnp.asarray(returned)
+    if value.shape != (size,) and not (size == 1 and value.shape == ()):
+        raise ValueError(f"`{name}` must return shape ({size},), {hint}, not {value.shape}.")
+    if value.dtype != float and value.dtype.kind != "i":
+        raise TypeError(f"`{name}` must return float64 values, not {value.dtype}.")
+    return value.astype(float).reshape(size)
