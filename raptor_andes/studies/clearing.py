@@ -12,7 +12,7 @@ import pandas as pd
 from raptor_andes.adapter.episodes.case_files import FilePath, read_case
 from raptor_andes.adapter.episodes.disturbances import Device, Episodes
 from raptor_andes.adapter.errors import Refused
-from raptor_andes.adapter.state.checkpoint import Checkpoint
+from raptor_andes.adapter.state.capture import Capture
 from raptor_andes.studies import contingencies as kinds
 from raptor_andes.studies.contingencies import Contingency, after
 from raptor_andes.studies.outcome import FAILED, STABLE, UNSTABLE, Outcome, finish
@@ -108,7 +108,7 @@ def _bisect(episodes: Episodes, bus: Device, search: _Search) -> dict[str, Any]:
     """A failure bounds the search from above like an instability, but never counts as one."""
     began = time.perf_counter()
     low, high, runs = -1, search.count, 0  # both lie outside the range, until a run says otherwise
-    longest_survived: Checkpoint | None = None
+    longest_survived: Capture | None = None
     unstable, failure = math.nan, ""
     while high - low > 1:
         middle, runs = (low + high) // 2, runs + 1
@@ -143,8 +143,8 @@ def _bisect(episodes: Episodes, bus: Device, search: _Search) -> dict[str, Any]:
 
 
 def _try(
-    episodes: Episodes, bus: Device, search: _Search, duration: float, earlier: Checkpoint | None
-) -> tuple[Outcome, Checkpoint | None]:
+    episodes: Episodes, bus: Device, search: _Search, duration: float, earlier: Capture | None
+) -> tuple[Outcome, Capture | None]:
     """Goes on from `earlier`, a moment of the same fault. Also gives the moment just before clearing."""
     clear = after(search.start, duration)
     episodes.reset(earlier)

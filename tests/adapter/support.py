@@ -1,6 +1,7 @@
 """Builds cases, and holds RAPTOR against ANDES's trapezoid at a fine step."""
 
 import importlib.util
+import os
 import tempfile
 import types
 from pathlib import Path
@@ -9,7 +10,9 @@ import andes
 import numpy as np
 
 import raptor_andes
+from raptor_andes.adapter.state import record
 
+EFFORT = int(os.environ.get("RAPTOR_TEST_EFFORT", "1"))  # multiplies the number of random cases
 KUNDUR = "kundur/kundur_full.xlsx"
 # Its Newton iteration stops early while a state is pegged, unless it is made to go on.
 FINE = {
@@ -75,7 +78,7 @@ def run(system, **config):
 
 
 def intervals(system):
-    return raptor_andes.stats(system).intervals if hasattr(system.TDS, "_raptor_record") else 0
+    return raptor_andes.stats(system).intervals if record.existing(system.TDS) else 0
 
 
 def limits(system):

@@ -65,7 +65,7 @@ def test_a_misspelt_method_does_not_become_the_trapezoid(system):
         ("reltol", 0, "from 1e-11"),
         ("abstol", float("nan"), "from 0"),
         ("dtmax", -1, "from 0"),
-        ("tstep", 0, "from 1e-09"),
+        ("tstep", 1e-12, "from 1e-09"),
         ("tf", float("inf"), "from 0"),
     ],
 )
@@ -149,3 +149,13 @@ def test_the_trajectory_gives_any_variable_at_any_time(system):
         trajectory(1, "omegga")
     rows(system, tstep=0.0123, reltol=1e-8)
     assert trajectory(system.dae.ts.t, omega) == pytest.approx(series(system, "GENROU.omega"), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "config",
+    [{"tstep": 0, "fixt": 0}, {"tstep": -1}, {"tf": np.array(0.2), "reltol": np.array(1e-3)}],
+    ids=str,
+)
+def test_values_that_andes_takes(config):
+    system = run(build(**{"tf": 0.2, **config}))
+    assert system.dae.ts.t == pytest.approx(np.arange(7) / 30)

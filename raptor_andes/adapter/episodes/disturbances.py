@@ -8,7 +8,7 @@ import numpy as np
 from raptor_andes.adapter.episodes.case_files import Case, imbalance, load, quiet, run
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.plugin.options import METHOD
-from raptor_andes.adapter.state.checkpoint import Checkpoint
+from raptor_andes.adapter.state.capture import Capture, capture, restore
 from raptor_andes.simd.arrays import Floats, Indices
 
 _NEVER = -1.0
@@ -77,17 +77,16 @@ class Episodes:
         if failure is not None:
             raise Refused(f"{self.case.name} cannot be simulated even without a disturbance. {failure}")
 
-    def reset(self, checkpoint: Checkpoint | None = None) -> None:
-        """Goes back to t = 0, or to the checkpoint, with no event ahead."""
+    def reset(self, checkpoint: Capture | None = None) -> None:
+        """Goes back to t = 0, or to the checkpoint, with the events that were set by then."""
         with quiet():
             self._system.TDS.reinit()
         self._system.TimeSeries.u.v[:] = 0  # their values at t = 0 stay
         if checkpoint is not None:
-            checkpoint.restore()
+            restore(self._system, checkpoint)
 
-    def checkpoint(self) -> Checkpoint:
-        """Nothing may have been tripped yet."""
-        return Checkpoint(self._system)
+    def checkpoint(self) -> Capture:
+        return capture(self._system)
 
     def fault(self, bus: Device, start: float, impedance: complex) -> None:
         fault, uid, admittance = self._system.Fault, self._fault_at(bus), 1 / impedance

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from raptor_andes.adapter.errors import Refused
 
 METHOD = "raptor"
 PREFIX = "raptor_"
+_AUTOMATIC_SPACING = 1 / 30  # the longest step that ANDES chooses by itself
 
 
 @dataclass(frozen=True)
@@ -88,9 +91,21 @@ def read(config: Any) -> Options:
     for name in given.keys() - values.keys():
         raise Refused(f"TDS.{name} is not an option. RAPTOR's own are: {', '.join(values)}.")
     values |= given | {name: getattr(config, name) for name in _SHARED}
+    values = {name: _plain(value) for name, value in values.items()} | {"tstep": row_spacing(config)}
     for name, allowed in ({PREFIX + name: own[1] for name, own in _OWN.items()} | _SHARED).items():
         if values[name] not in allowed:
             raise Refused(f"TDS.{name} is {values[name]!r}, but must be {allowed}.")
     own = {name: type(default)(values[PREFIX + name]) for name, (default, *_) in _OWN.items()}
     shared: dict[str, Any] = {name: float(values[name]) for name in ("reltol", "abstol", "dtmax", "tstep")}
     return Options(**own, **shared)
+
+
+def row_spacing(config: Any) -> Any:
+    """With no positive `tstep`, ANDES chooses its steps itself."""
+    step = _plain(config.tstep)
+    return _AUTOMATIC_SPACING if isinstance(step, Real) and step <= 0 else step
+
+
+def _plain(value: Any) -> Any:
+    """ANDES's own clock is an array without dimensions, and such values end up in its options."""
+    return value.item() if isinstance(value, np.ndarray | np.generic) and value.ndim == 0 else value

@@ -30,6 +30,7 @@ def register() -> None:
     _wrap(TDS, "run", _run)
     _wrap(TDS, "reinit", rewinding.reinit)
     _wrap(TDS, "init", rewinding.init)
+    _wrap(andes.System, "reset", rewinding.reset)
     _wrap(EIG, "_pre_check", _linearising)
     _wrap(EIG, "sweep", _linearising)
     _wrap(andes.main, "run", _run_command)
@@ -64,6 +65,7 @@ def _run(original: Any, tds: Any, no_summary: bool = False, from_csv: Any = None
         return fail(tds, _unknown(wanted))
     if wanted != METHOD and kept is not None and kept["histories"] and kept["end"]:
         return fail(tds, f"A Delay or Average block's past cannot pass from RAPTOR to {wanted}.")
+    record.resume(tds)
     if isinstance(tds.method, Raptor) != (wanted == METHOD):  # ANDES reads the name only in `init`
         tds.set_method(wanted)
         _prepare_qndf(tds)

@@ -3,6 +3,7 @@
 import dataclasses
 import logging
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ import numpy as np
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.plugin.options import Options
 from raptor_andes.adapter.state import record
+from raptor_andes.adapter.system.inert_blocks import inert_blocks
 from raptor_andes.adapter.system.problem import SystemProblem
+from raptor_andes.adapter.tracing.model import block_settings
 from raptor_andes.integrator.basis.function_space import radau_nodes
 from raptor_andes.integrator.loop import Integrator
 from raptor_andes.integrator.presets import PRESETS
@@ -31,10 +34,20 @@ _ROWS_PER_INTERVAL = 3
 
 class Engine:
     def __init__(self, system: Any, options: Options) -> None:
-        self.options = options
+        self.options, self._system, self._record = options, system, record.of(system.TDS)
+        self._dead: list[Any] = []
+        self._build(())
+        for part in self.problem.host.parts if self.problem.host else ():
+            name, reason = part.model.class_name, part.traced.hosted
+            _logger.info("RAPTOR evaluates %s through ANDES, which is slower: %s.", name, reason)
+        for block in inert_blocks(system):
+            _logger.warning("%s has no time constant, so ANDES's equations hold its output still.", block)
+
+    def _build(self, moving: Sequence[Any]) -> None:
+        options, self.blocks = self.options, _blocks_of(self._system)
         rtol = _MARGIN * options.reltol
         atol = options.abstol + rtol
-        self.problem = SystemProblem(system, max(_SLACK * atol, 1e-12))
+        self.problem = SystemProblem(self._system, max(_SLACK * atol, 1e-12), moving)
         longest = options.dtmax or math.inf
         if self.problem.may_hide_pulses:  # then the nodes are no farther apart than the trapezoid's steps
             longest = min(longest, _ROWS_PER_INTERVAL * options.tstep)
@@ -54,22 +67,26 @@ class Engine:
         )
         self.integrator = Integrator(self.problem, settings, PRESETS[options.preset])
         self.projection = Projection(self.problem, settings, self.integrator.atol) if options.refine else None
-        self._record = record.of(system.TDS)
-        self._started = False
+        self._started = self.owes_restart = False
         self._counted = dataclasses.asdict(self.integrator.counts)
-        self._dead: list[Any] = []
-        for model in self.problem.hosted:
-            part = model.part
-            _logger.info(
-                "RAPTOR evaluates %s through ANDES, which is slower: %s.",
-                part.model.class_name,
-                part.traced.hosted,
-            )
+
+    @property
+    def outgrown(self) -> bool:
+        """Whether numeric code has moved something that the problem takes for a constant."""
+        return self.problem.set_points is not None and self.problem.set_points.found
+
+    def grow(self, t: float, z: Floats) -> None:
+        """Goes on from this point, with a problem in which that moves."""
+        assert self.problem.set_points is not None
+        self.problem.write(t, z)
+        self.close(t, z)
+        self._build(self.problem.set_points.moving)
+        self.begin(t)
 
     def begin(self, t: float) -> None:
         """Takes up ANDES's present point."""
         if self._started:
-            self.follow(t, self.integrator.z)
+            self.follow(t, self.integrator.z, always=self.owes_restart)
             return
         going_on = self._record["end"] == t
         z = self.problem.start(self._record["extras"] if going_on else None)
@@ -114,20 +131,20 @@ class Engine:
             self._record["pieces"].append((fields[0], end, *fields[2:]))
 
     def close(self, t: float, z: Floats) -> None:
-        """Leaves ANDES, and the record, at this point."""
+        """Leaves the record at this point."""
         kept, counts = self._record, self.integrator.counts
-        self.problem.write(t, z)
         for name in record.COUNTS:
             kept["counts"][name] += getattr(counts, name) - self._counted[name]
         self._counted = dataclasses.asdict(counts)
         kept["events"] += self.problem.mode.take_flips()
-        kept["end"], kept["extras"] = t, z[self.problem.stored :].copy()
+        kept["end"], kept["extras"] = t, z[self.problem.carried]
         kept["histories"] = [
             (history.delay, [dataclasses.astuple(piece) for piece in history.pieces], list(history.echoes))
             for history in self.problem.histories
         ]
 
     def _restart(self, t: float, z: Floats) -> None:
+        self.owes_restart = False
         self.integrator.restart(t, z)
         network = self.problem.network
         if network.blacked_out:
@@ -144,6 +161,11 @@ def engine_for(tds: Any, options: Options) -> Engine:
     """The one that the last run left, if this run goes on from there with the same options."""
     held = vars(tds).get("_raptor_engine")
     going_on = record.of(tds)["end"] == float(tds.system.dae.t)
-    if not (isinstance(held, record.Transient) and going_on and held.value.options == options):
+    same = isinstance(held, record.Transient) and going_on and held.value.options == options
+    if not (same and held.value.blocks == _blocks_of(tds.system)):
         held = tds._raptor_engine = record.Transient(Engine(tds.system, options))
     return held.value
+
+
+def _blocks_of(system: Any) -> list[tuple]:
+    return [block_settings(model) for model in system.exist.pflow_tds.values()]

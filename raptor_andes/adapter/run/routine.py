@@ -33,12 +33,10 @@ def run(tds: Any, no_summary: bool) -> bool:
             raise Refused("Power flow not solved. Simulation will not continue.")
         if not no_summary and system.dae.t <= 0:
             _summarise(tds, chosen)
-        if system.dae.t < 0:
-            tds.init()
+        rewinding.make_ready(tds)
         if system.options.get("init") is True:
             return bool(tds.initialized)
         _check_start(tds)
-        rewinding.complete(tds)
         began = time.perf_counter()
         engine = engine_for(tds, chosen)
         simulation = Simulation(tds, engine, monitor.show)
@@ -87,7 +85,7 @@ def _summarise(tds: Any, chosen: options.Options) -> None:
     _logger.info(
         "\n-> Time Domain Simulation Summary:\nMethod: RAPTOR, with %d functions, reltol=%g and abstol=%g.\n"
         "Simulation time: 0-%s s, with a row every %.4g ms.",
-        chosen.functions, chosen.reltol, chosen.abstol, tds.config.tf, 1000 * tds.config.tstep,
+        chosen.functions, chosen.reltol, chosen.abstol, tds.config.tf, 1000 * chosen.tstep,
     )  # fmt: skip
 
 
@@ -113,8 +111,10 @@ def _check_start(tds: Any) -> None:
 def _wind_up(tds: Any, engine: Engine, simulation: Simulation, began: float) -> None:
     system = tds.system
     if simulation.z is not None:
-        with np.errstate(all="ignore"):
-            engine.close(simulation.t, simulation.z)
+        with np.errstate(all="ignore"), contextlib.suppress(Refused):  # the run has ended with that already
+            if not simulation.finished:
+                engine.problem.write(simulation.t, simulation.z)
+        engine.close(simulation.t, simulation.z)
         _logger.info("RAPTOR: %s.", stats(system))
     _hand_over(tds, simulation)
     tds.exec_time = time.perf_counter() - began
@@ -129,11 +129,12 @@ def _hand_over(tds: Any, simulation: Simulation) -> None:
     """Leaves things so that one of ANDES's own methods can go on."""
     simulation.schedule.hand_over(simulation.t)
     tds.h, tds.converged, tds.last_converged = 0.0, not tds.busted, False
+    step = options.row_spacing(tds.config)
     for model in tds.system.exist.tds.values():
         for block in model.discrete.values():
             if isinstance(block, Derivative):
-                block.t[:] = simulation.t - tds.config.tstep, simulation.t
-                block._v_mem[:] = np.column_stack([block.u.v - tds.config.tstep * block.v, block.u.v])
+                block.t[:] = simulation.t - step, simulation.t
+                block._v_mem[:] = np.column_stack([block.u.v - step * block.v, block.u.v])
 
 
 class _Monitor:

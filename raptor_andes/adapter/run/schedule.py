@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from raptor_andes.adapter.plugin.options import row_spacing
 from raptor_andes.adapter.state import record
 from raptor_andes.simd.arrays import Floats
 
@@ -74,11 +75,11 @@ class Schedule:
 
     def row_count(self, t: float) -> float:
         """At least as many as are still to come."""
-        return (self._tds.config.tf - t) / self._tds.config.tstep + len(self._marks) + 3
+        return (self._tds.config.tf - t) / row_spacing(self._tds.config) + len(self._marks) + 3
 
     def rows(self, after: float, until: float, most: int) -> Floats:
         """The first rows in (after, until]: about `most` of them."""
-        step, end = self._tds.config.tstep, float(self._tds.config.tf)
+        step, end = row_spacing(self._tds.config), float(self._tds.config.tf)
         first = math.floor(after / step)
         until = min(until, (first + most + 1) * step)
         near = _SAME * max(1.0, until)

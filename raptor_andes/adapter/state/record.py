@@ -6,7 +6,9 @@ dict of built-in types and arrays, with a format number, and the compiled state 
 
 from typing import Any
 
-FORMAT = 1
+import numpy as np
+
+FORMAT = 2
 COUNTS = ("intervals", "rejected", "corrections", "jacobians", "factorizations")
 
 
@@ -24,6 +26,8 @@ def existing(tds: Any) -> dict[str, Any] | None:
     record = vars(tds).get("_raptor_record")
     if record is not None and record["format"] > FORMAT:
         raise ValueError("This System was saved by a later release of raptor-andes; please upgrade.")
+    if record is not None and record["format"] == 1:
+        record.update(format=FORMAT, guess=None)
     return record
 
 
@@ -40,8 +44,19 @@ def of(tds: Any) -> dict[str, Any]:
             "extras": None,  # the variables that RAPTOR adds, at that time
             "histories": [],  # (delay, the fields of each Piece, echoes) for each block, at that time
             "fired": (None, []),  # the last time of an event, and its (model, timer, device) so far
+            "guess": None,  # `dae.y` as the last run left it, and as an event at its end had set it
         }
     return record
+
+
+def resume(tds: Any) -> None:
+    """Hands the next run, by any method, the starting guess that a cleared fault leaves in `dae.y`."""
+    record = existing(tds)
+    if record is not None and record["guess"] is not None:
+        (left, guess), record["guess"], y = record["guess"], None, tds.system.dae.y
+        if y.shape == left.shape:
+            np.copyto(y, guess, where=y == left)
+            tds.system.vars_to_models()
 
 
 def forget(tds: Any) -> None:

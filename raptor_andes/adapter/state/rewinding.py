@@ -1,74 +1,92 @@
-"""Completes `TDS.reinit`, which leaves islands, time constants and blocks' memory as the last run left them.
+"""Completes `TDS.reinit` and `System.reset`, which leave much as the last run left it.
 
 Other methods must not change by a bit, so where RAPTOR has had no part, this waits for its first run.
 """
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from andes.core.discrete import Sampling, ShuntAdjust
-from andes.core.service import ExtendedEvent
+from andes.core.discrete import SortedLimiter
+from andes.core.service import SwBlock
 
+from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.plugin.options import METHOD
 from raptor_andes.adapter.state import record
+from raptor_andes.adapter.state.capture import capture, restore
+from raptor_andes.adapter.state.migration import members, recover_origin
+
+_logger = logging.getLogger("andes.raptor")
+# After `System.reset`, ANDES's clock is at 0, so its power flow takes the loads of the time domain.
+_RESET, _BUILT_ON_RESET = "the flow is to be solved again", "another method was initialised on that flow"
 
 
 def init(original: Callable[[Any], Any], tds: Any) -> Any:
+    if vars(tds).get("_raptor_reset") == _RESET:
+        if tds.config.method == METHOD:
+            _solve_flow_again(tds)
+        elif not tds.initialized:
+            tds._raptor_reset = _BUILT_ON_RESET
     if tds.initialized:
         return original(tds)
     record.forget(tds)
     values = original(tds)
-    shunts = [block.bsw.sel.copy() for block in _blocks(tds.system, ShuntAdjust)]
-    # Plain data, since it is pickled. "stale" holds the time constants at a `reinit` not yet completed.
-    tds._raptor_start = {"masses": tds.system.dae.Tf.copy(), "shunts": shunts, "stale": None}
+    tds._raptor_origin, tds._raptor_rewound = capture(tds.system, at_start=True), None
     return values
 
 
 def reinit(original: Callable[[Any], None], tds: Any) -> None:
     ours = record.existing(tds) is not None or tds.config.method == METHOD
     record.forget(tds)
-    if ours:
-        _clear_memory(tds)
     original(tds)
-    if hasattr(tds, "_raptor_start"):  # a snapshot of a stock ANDES has none
-        tds._raptor_start["stale"] = tds.system.dae.Tf.copy()
+    tds._raptor_rewound = None if ours else capture(tds.system, at_start=True)
     if ours:
-        complete(tds)
+        _go_to_origin(tds)
 
 
-def complete(tds: Any) -> None:
-    system, start = tds.system, getattr(tds, "_raptor_start", None)
-    if start is None or start["stale"] is None or system.dae.t != 0:
-        return
-    masses = system.dae.Tf
-    for state in np.flatnonzero((masses == start["stale"]) & (masses != start["masses"])).tolist():
-        masses[state] = tds.Teye[state, state] = start["masses"][state]
-    start["stale"] = None
-    _clear_memory(tds)
-    if system.conn._topo_version:
-        system.conn.invalidate()
-        system.conn.check_connectivity(info=False)
-    system.dae._write_append = False
+def reset(original: Callable[..., None], system: Any, force: bool = False) -> None:
+    refused = system.TDS.initialized and not force
+    original(system, force)
+    if not refused:
+        system.TDS._raptor_reset = _RESET
+        if system.TDS.config.method == METHOD:
+            _forget_flow(system)
 
 
-def _blocks(system: Any, kind: type) -> list[Any]:
-    return [
-        member
-        for model in system.exist.pflow_tds.values()
-        for member in (*model.discrete.values(), *model.services_var.values())
-        if isinstance(member, kind)
-    ]
+def make_ready(tds: Any) -> None:
+    """Before a run of RAPTOR's: initialises, or completes a `reinit` that was made under another method."""
+    if vars(tds).get("_raptor_reset") == _BUILT_ON_RESET:
+        raise Refused(
+            "After System.reset(), ANDES's power flow does not hold the loads at their power. "
+            "Choose RAPTOR before TDS.init(), so that it can solve the flow again, or load the case anew."
+        )
+    if not tds.initialized or "_raptor_reset" in vars(tds):
+        tds.init()
+    rewound = vars(tds).get("_raptor_rewound") or vars(tds).get("_raptor_start", {}).get("stale") is not None
+    if rewound and tds.system.dae.t == 0:
+        _go_to_origin(tds)
 
 
-def _clear_memory(tds: Any) -> None:
-    system, shunts = tds.system, getattr(tds, "_raptor_start", {}).get("shunts", ())
-    for block, positions in zip(_blocks(system, ShuntAdjust), shunts, strict=False):
-        steps = positions - block.bsw.sel
-        block.bsw.adjust(steps)
-        block.gsw.adjust(steps)
-        block.t_last = None
-    for block in _blocks(system, Sampling):
-        block._last_t[:] = 0
-    for event in _blocks(system, ExtendedEvent):
-        event.z[:] = event.t_final[:] = event.n_ext = 0
+def _go_to_origin(tds: Any) -> None:
+    if "_raptor_origin" not in vars(tds):
+        recover_origin(tds)
+        tds._raptor_origin = capture(tds.system, at_start=True)
+    restore(tds.system, tds._raptor_origin, unchanged_since=vars(tds).get("_raptor_rewound"))
+    tds._raptor_rewound = None
+
+
+def _solve_flow_again(tds: Any) -> None:
+    _logger.info("After System.reset(), RAPTOR solves the power flow again, as for a case just loaded.")
+    _forget_flow(tds.system)
+    del tds._raptor_reset  # before the flow, which may call `TDS.init` itself
+    if not tds.system.PFlow.run():
+        raise Refused("After System.reset(), the power flow does not converge.")
+
+
+def _forget_flow(system: Any) -> None:
+    system.dae.t[...], system.TDS.initialized = -1.0, False
+    for limiter in members(system, SortedLimiter):
+        limiter.ql[:] = limiter.qu[:] = limiter.zl[:] = limiter.zu[:] = 0
+        limiter.zi[:] = 1
+    for steps in members(system, SwBlock):
+        steps._v = None

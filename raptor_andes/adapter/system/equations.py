@@ -1,5 +1,7 @@
 """The tapes of a whole case, with the inputs and bits that they run on."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from raptor_andes.adapter.system.parts import Part
@@ -19,6 +21,7 @@ class Equations:
 
     def __init__(self, parts: list[Part], slack: float) -> None:
         self.parts, self._slack = parts, slack
+        self._all_read = any(part.is_foreign for part in parts)  # a user's code may read any flag
         self.machine = machine = Machine([part.unit() for part in parts])
         self.bits = machine.bits
         self.rows, self.columns = (
@@ -75,18 +78,18 @@ class Equations:
         self.machine.at_point(GUARDS, t, z, self._guard_values)
         return self._guard_values[self.guard_rows]
 
-    def write_reports(self, t: float, z: Floats, only: Part | None = None) -> None:
+    def write_reports(self, t: float, z: Floats, only: Sequence[Part] | None = None) -> None:
         self.machine.at_point(REPORT, t, z, self._reports)
         starts = self.machine.output_starts[REPORT]
         for number, part in enumerate(self.parts):
-            if part.traced.reports and only in (None, part):
+            if part.traced.reports and (only is None or part in only):
                 part.write_reports(
                     self._reports[starts[number] : starts[number + 1]].reshape(-1, part.devices)
                 )
 
     def latch(self, t: float, z: Floats, part: int) -> None:
         """Makes the present outputs of a part's holds the values that they would keep."""
-        self.write_reports(t, z, only=self.parts[part])
+        self.write_reports(t, z, only=[self.parts[part]])
         self.parts[part].read_inputs(self.machine.view(self.machine.inputs, Region.INPUTS, part), self._slack)
         self.machine.refresh()
 
@@ -133,7 +136,7 @@ class Equations:
                 always = [
                     k
                     for k, s in enumerate(traced.switches)
-                    if traced.read_by_andes or s.kind is not Kind.COMPARISON
+                    if self._all_read or traced.read_by_andes or s.kind is not Kind.COMPARISON
                 ]
                 guards = [switch.guard for switch in traced.switches if switch.guard is not None]
                 roots = [*traced.results, *(s.veto for s in traced.switches if s.veto is not None)]

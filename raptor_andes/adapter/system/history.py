@@ -17,7 +17,9 @@ _EDGE = 1e-11  # times this close to a delayed jump are at it
 class History:
     """No interval is longer than the delay, and one ends wherever an event echoes."""
 
-    def __init__(self, part: Part, block: Any) -> None:
+    def __init__(self, part: Part, block: Any, jump: float) -> None:
+        """A change of the signal by more than `jump`, in no time, is an event."""
+        self._jump = jump
         self._signal, self._earlier = (part.extras[f"{block.name} {role}"] for role in ("signal", "earlier"))
         self.delay = delay_of(block)
         self.name = f"{part.model.class_name}.{block.name}"
@@ -34,6 +36,8 @@ class History:
         self.pieces = [old for old in self.pieces if old.end > piece.start - self.delay - _EDGE]
         self.pieces[-1] = self.pieces[-1].until(piece.start)
         origin, increments = piece.origin[self._signal], piece.increments[self._signal]
+        if np.abs(origin - self.pieces[-1].at(piece.start)).max() > self._jump:  # of a timer or another delay
+            self.note_event(piece.start)
         self.pieces.append(Piece(piece.start, piece.end, piece.length, origin, increments, piece.table))
 
     def note_event(self, t: float) -> None:
@@ -52,9 +56,9 @@ class History:
         return evaluate(self.pieces, times - self.delay, np.arange(len(self._signal)))
 
 
-def histories_of(part: Part) -> list[History]:
+def histories_of(part: Part, jump: float) -> list[History]:
     return [
-        History(part, block)
+        History(part, block, jump)
         for block in part.model.discrete.values()
         if f"{block.name} earlier" in part.extras
         and blocks.known_type(block) in (discrete.Delay, discrete.Average)

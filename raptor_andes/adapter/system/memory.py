@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from types import SimpleNamespace
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,6 +13,7 @@ from raptor_andes.adapter.tracing import blocks, services
 from raptor_andes.simd.arrays import Floats
 
 _EARLY = 1e-12  # a timer that is due this soon is due now
+_SAME, _MOST_RETAKES = 1e-6, 25  # a fast state behind a sampled signal creeps on through every restart
 _LEAST_SHUNT_DELAY = 1e-3  # a shunt that hunts with no delay would stop the clock
 
 
@@ -26,7 +26,7 @@ class Memory(Protocol):
 
 class Sampler:
     def __init__(self, block: Any) -> None:
-        self._block = block
+        self._block, self._retakes = block, 0
         # ANDES keeps the time as an integer, which makes it sample too often unless the period is whole.
         block._last_t = block._last_t.astype(float)
         if not block.interval + block.offset > 0:
@@ -39,6 +39,11 @@ class Sampler:
         block = self._block
         if self.next_timer(t) <= t + _EARLY:
             block._last_v[:], block.v[:], block._last_t[0] = block.v, block.u.v, t
+            self._retakes = 0
+        elif block._last_t[0] == t and self._retakes < _MOST_RETAKES:
+            # As in ANDES, it takes in whatever else happens at that instant.
+            np.copyto(block.v, block.u.v, where=np.abs(block.u.v - block.v) > _SAME * (1 + np.abs(block.v)))
+            self._retakes += 1
 
 
 class SwitchedShunt:
@@ -71,6 +76,8 @@ class SwitchedShunt:
 
 
 class Extension:
+    """Each device's event is extended from its own latest end. ANDES ends them all with the first."""
+
     def __init__(self, event: Any) -> None:
         self._event = event
 
@@ -79,12 +86,19 @@ class Extension:
         return float(ends[(self._event.z != 0) & (ends > t)].min(initial=math.inf))
 
     def react(self, t: float) -> None:
-        event, signal = self._event, self._event.u
-        event.u = SimpleNamespace(v=np.round(signal.v))  # it looks for steps of exactly 1
-        try:
-            event.v[:] = event.check()
-        finally:
-            event.u = signal
+        event = self._event
+        signal, present = np.round(event.u.v) * np.ones_like(event.z), float(event.trig == "rise")
+        lasting, edge = signal == present, signal != np.round(event.u_last)
+        starting, ending = edge & lasting, edge & ~lasting
+        event.z[starting], event.v_event[starting] = 1, 1 - present if event.extend_only else present
+        event.v_event[ending], event.t_final[ending] = (
+            present,
+            (t + event.t_ext.v * np.ones_like(signal))[ending],
+        )
+        event.z[~lasting & (event.t_final <= t + _EARLY)] = 0
+        event.u_last[:], event.n_ext = signal, np.count_nonzero(event.z[~lasting])
+        enabled = np.round(event.enable.v)
+        event.v[:] = enabled * np.where(event.z, event.v_event, signal) + (1 - enabled) * event.v_disabled
 
 
 def memories_of(part: Part, bits: Callable[[], Floats]) -> list[Memory]:

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from raptor_andes.simd.arrays import Floats, Indices
+from raptor_andes.simd.arrays import Floats, Indices, Mask
 
 _DEAD_VOLTAGE = 1e-11  # a bolted fault leaves far more than this
+# Devices of these groups draw power from a bus, or pass it on, and cannot keep it alive.
+_PASSIVE = {"ACLine", "ACShort", "DynLoad", "Interface", "StaticLoad", "StaticShunt", "TimedEvent"}
 
 
 class Network:
@@ -37,8 +39,10 @@ class Network:
     def energise(self, z: Floats) -> None:
         """After a change, a dead bus may have a source again. No Newton step leaves V = 0 by itself."""
         z[self._voltages[(np.abs(z[self._voltages]) < _DEAD_VOLTAGE) & ~self._islanded]] = 1.0
-        if self._dead.any():
-            self._dead[:] = False
+        unfed = self._unfed()
+        z[self._voltages[unfed]] = 0.0
+        if self._dead.any() or unfed.any():
+            self._dead = unfed
             self._hold()
 
     def dead_buses(self) -> list[Any]:
@@ -69,6 +73,25 @@ class Network:
             z[voltages[dead]], z[angles[dead]] = 0.0, before[angles[dead]]
             self._dead[self._free[dead]] = True
             self._hold()
+
+    def _unfed(self) -> Mask:
+        """The buses of islands with no source. A load of constant power or current has no solution there."""
+        system = self._system
+        unfed = np.zeros_like(self._islanded)
+        if len(system.Bus.island_sets) < 2:
+            return unfed
+        fed = np.zeros(system.dae.n + system.dae.m, dtype=bool)
+        for model in system.exist.pflow_tds.values():
+            if model.group in _PASSIVE or model._all_replaced:
+                continue
+            for variable in model.algebs_ext.values():
+                if variable.e_str is not None or model.flags.g_num:
+                    running = model.ue.v != 0 if variable.n == model.ue.n else slice(None)
+                    fed[system.dae.n + variable.a[running]] = True
+        fed = fed[self._angles] | fed[self._voltages]
+        for island in system.Bus.island_sets:
+            unfed[island] = not fed[island].any()
+        return unfed
 
     def _hold(self) -> None:
         held = self._islanded | self._dead

@@ -1,11 +1,13 @@
 """Ties a traced model to the devices of one case."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+from andes.models.measurement.freqdiv import FreqDiv
 
 from raptor_andes.adapter.errors import Refused
+from raptor_andes.adapter.plugin.options import row_spacing
 from raptor_andes.adapter.tracing.model import trace
 from raptor_andes.simd.arrays import Floats, Indices
 from raptor_andes.tape.machine import Unit
@@ -19,11 +21,13 @@ class Part:
     The unknowns are ANDES's x, then its y, then the extras of each part from `first_extra` on.
     """
 
-    def __init__(self, model: Any, equations: tuple[str, ...] | None, first_extra: int) -> None:
-        self.model, self._equations, self.first_extra = model, equations, first_extra
+    def __init__(
+        self, model: Any, equations: tuple[str, ...] | None, first_extra: int, driven: frozenset[str]
+    ) -> None:
+        self.model, self._equations, self.first_extra, self.driven = model, equations, first_extra, driven
         self.devices = model.n if equations is None else getattr(model, equations[0]).n
         self.sliding: frozenset[int] = frozenset()
-        self.traced = trace(model, equations, self.sliding)
+        self.traced = trace(model, equations, self.sliding, driven)
         self.extras = {
             extra.name: first_extra + position * self.devices + np.arange(self.devices)
             for position, extra in enumerate(self.traced.extras)
@@ -32,7 +36,12 @@ class Part:
 
     def let_slide(self, bit: int) -> None:
         self.sliding |= {bit}
-        self.traced = trace(self.model, self._equations, self.sliding)
+        self.traced = trace(self.model, self._equations, self.sliding, self.driven)
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether it has numeric code that may do anything. FreqDiv's only adds to equations."""
+        return bool(self.traced.hosted) and type(self.model) is not FreqDiv
 
     def unit(self) -> Unit:
         return Unit(self.traced.tape, self.devices, self.addresses_of(list(self.traced.tape.addresses)))
@@ -116,10 +125,11 @@ def address_of(system: Any, variable: Any) -> Indices:
 
 def delay_of(block: Any) -> float:
     """In seconds. A delay that ANDES counts in steps takes `TDS.tstep` for each."""
-    return block.delay * (block.owner.system.TDS.config.tstep if block.mode == "step" else 1.0)
+    return block.delay * (row_spacing(block.owner.system.TDS.config) if block.mode == "step" else 1.0)
 
 
-def parts_of(system: Any) -> list[Part]:
+def parts_of(system: Any, moving: Sequence[Any]) -> list[Part]:
+    """`moving` are the parameters and services that numeric code writes."""
     parts: list[Part] = []
     size = system.dae.n + system.dae.m
     for model in system.exist.pflow_tds.values():
@@ -130,8 +140,9 @@ def parts_of(system: Any) -> list[Part]:
         for name, variable in model.cache.vars_ext.items():
             if variable.n not in (0, model.n) and variable.e_str is not None:
                 others.setdefault(variable.n, []).append(name)
+        driven = frozenset(member.name for member in moving if member.owner is model)
         for equations in (None, *map(tuple, others.values())):
-            part = Part(model, equations, size)
+            part = Part(model, equations, size, driven)
             if equations is None or not part.traced.hosted:
                 parts.append(part)
                 size += len(part.extras) * part.devices

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from andes.core.service import VarHold
 
 from raptor_andes.adapter.system.equations import Equations
 from raptor_andes.adapter.system.history import histories_of
-from raptor_andes.adapter.system.hosted import HostedModel
+from raptor_andes.adapter.system.hosted import Host
 from raptor_andes.adapter.system.memory import memories_of
 from raptor_andes.adapter.system.mode import Mode
 from raptor_andes.adapter.system.network import Network
@@ -20,13 +21,16 @@ from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices, aligned_zeros
 from raptor_andes.tape.graph import Op
 
+_JUMP_SLACKS = 400  # about the tolerance
+
 
 class SystemProblem(Problem):
     """`read` takes over whatever was changed in ANDES, and `write` shows ANDES a point of the trajectory."""
 
-    def __init__(self, system: Any, slack: float) -> None:
+    def __init__(self, system: Any, slack: float, moving: Sequence[Any] = ()) -> None:
+        """`moving` are the parameters and services that numeric code is known to write."""
         self.system, self._slack = system, slack
-        self.parts = parts = parts_of(system)
+        self.parts = parts = parts_of(system, moving)
         self.stored = system.dae.n + system.dae.m  # the unknowns that ANDES knows
         self._extra_mass = np.concatenate(
             [np.repeat([extra.mass for extra in part.traced.extras], part.devices) for part in parts]
@@ -37,8 +41,20 @@ class SystemProblem(Problem):
         self.mass = self._masses()
         self._has_mass = np.zeros(len(self.mass), dtype=bool)
         self.network = Network(system)
-        self.hosted = [HostedModel(part) for part in parts if part.traced.hosted]
-        self.histories = [history for part in parts for history in histories_of(part)]
+        self.host = Host(system, parts, self._report) if any(part.traced.hosted for part in parts) else None
+        self.set_points = self.host.set_points if self.host else None
+        self.histories = [history for part in parts for history in histories_of(part, _JUMP_SLACKS * slack)]
+        # Set-points are found again by each run, so a run that goes on carries the other extras only.
+        driven = [part.extras.get(f"{name} value", NO_INDICES) for part in parts for name in part.driven]
+        self.carried = np.setdiff1d(
+            np.arange(self.stored, len(self.mass)), np.concatenate([NO_INDICES, *driven])
+        )
+        self._freezing = np.concatenate(
+            [
+                NO_INDICES,
+                *(state.a for part in parts for state in part.model.states.values() if state.diag_eps),
+            ]
+        )
         sink = getattr(system, "_y_sink_idx", None)  # where ANDES points the variables of replaced devices
         self._sink = NO_INDICES if sink is None else np.array([system.dae.n + sink])
         self.mode = Mode(self._new_equations(), slack, self._new_equations)
@@ -63,9 +79,9 @@ class SystemProblem(Problem):
         """ANDES's present point. `extras` are those of a run that goes on."""
         dae = self.system.dae
         self.system.vars_to_models()
-        if extras is None or len(extras) != len(self._extra_mass):
-            extras = np.concatenate([part.initial_extras() for part in self.parts])
-        z = np.concatenate([dae.x, dae.y, extras])
+        z = np.concatenate([dae.x, dae.y, *(part.initial_extras() for part in self.parts)])
+        if extras is not None and len(extras) == len(self.carried):
+            z[self.carried] = extras
         for history in self.histories:
             history.start(float(dae.t), z)
         self.mode.start(float(dae.t), z)
@@ -76,6 +92,7 @@ class SystemProblem(Problem):
         """Updates `z`, and says if anything differs from what was last written."""
         dae, n = self.system.dae, self.system.dae.n
         changed = self.equations.read_inputs() | self.network.read()
+        changed |= self.set_points is not None and self.set_points.read()
         mass = self._masses()
         changed |= not (
             np.array_equal(mass, self._free_mass)
@@ -84,6 +101,7 @@ class SystemProblem(Problem):
         )
         if changed:
             z[:n], z[n : self.stored], self._free_mass = dae.x, dae.y, mass
+            self._unfrozen = z[self._freezing]
             self.network.energise(z)
             self.mode.release_pegs(float(dae.t), z)
             if ((mass != 0) & ~self._has_mass).any():
@@ -122,17 +140,14 @@ class SystemProblem(Problem):
     def may_hide_pulses(self) -> bool:
         """Whether an equation reads the time, or is numeric code of the user's, which might."""
         return any(
-            not type(part.model).__module__.startswith("andes.")
-            if part.traced.hosted
-            else Op.TIME in part.traced.tape.programs[FORCE].code[:, 0]
-            for part in self.parts
+            part.is_foreign or Op.TIME in part.traced.tape.programs[FORCE].code[:, 0] for part in self.parts
         )
 
     def force(self, t: float, z: Floats) -> Floats:
         force = np.empty(len(z))
         self.equations.machine.at_point(FORCE, t, z, force, clear=True)
-        for model in self.hosted:
-            self._add_hosted(model, t, z, force)
+        if self.host:
+            self.host.add_force(t, z, force)
         for history in self.histories:
             history.add_at_start(t, force)
         self._hold(force)
@@ -140,17 +155,17 @@ class SystemProblem(Problem):
 
     def forces(self, times: Floats, points: Floats, out: Floats) -> None:
         self.equations.machine.at_batch(FORCE, times, points, points, out, clear=True)
-        for model in self.hosted:
+        if self.host:
             for lane, t in enumerate(times):
-                self._add_hosted(model, t, points[:, lane].copy(), out[:, lane])
+                self.host.add_force(t, points[:, lane].copy(), out[:, lane])
         for history in self.histories:
             history.add_within(times, out)
         self._hold(out)
 
     def jacobian(self, t: float, z: Floats) -> Floats:
         self.equations.machine.at_point(JACOBIAN, t, z, self._values)
-        for model, out in zip(self.hosted, self._segments[1:-3], strict=True):
-            model.jacobian(z, functools.partial(self._hosted_force, model, t), out)
+        if self.host:
+            self.host.jacobian(t, z, self._segments[1])
         if len(self.network.held):
             self._values[np.isin(self.pattern.rows, self.network.held, kind="table")] = 0.0
         self.network.entries(self._segments[-3])
@@ -175,13 +190,19 @@ class SystemProblem(Problem):
     def arrive(self, piece: Piece, switching: bool) -> None:
         for history in self.histories:
             history.record(piece)
-        for part in self._holding if switching else ():
-            self.equations.latch(piece.end, piece.at(piece.end), part)
+        if switching or self.set_points:
+            z = piece.at(piece.end)
+            self._stand(piece.end, z)
+            for part in self._holding if switching else ():
+                self.equations.latch(piece.end, z, part)
 
     def switch(self, t: float, z: Floats, crossed: Indices) -> bool:
         bits = np.searchsorted(self.equations.guard_rows, crossed)
         slid = self.mode.flip(t, z, bits)
         self._update()
+        # A lag that freezes keeps its value from before a jump, however short its time constant.
+        instant = self._free_mass[self._freezing] == 0
+        z[self._freezing[instant]] = self._unfrozen[instant]
         for history in self.histories:
             history.note_event(t)
         return slid or any(self.parts[self.equations.locate_bit(bit)[0]].traced.remembered for bit in bits)
@@ -191,6 +212,7 @@ class SystemProblem(Problem):
         return min(timers + [history.next_stop(t) for history in self.histories], default=math.inf)
 
     def settle(self, t: float, z: Floats) -> bool:
+        self._stand(t, z)
         if not self._memories:
             return False
         self.write(t, z)
@@ -224,15 +246,19 @@ class SystemProblem(Problem):
             if len(rows):
                 force[rows] = 0.0
 
-    def _add_hosted(self, model: HostedModel, t: float, z: Floats, out: Floats) -> None:
-        if model.part.traced.reports:
-            self.equations.write_reports(t, z, only=model.part)
-        model.add_force(t, z, out)
+    def _stand(self, t: float, z: Floats) -> None:
+        """Notes what must outlast a jump from this point."""
+        self._unfrozen = z[self._freezing]
+        if self.host:
+            self.host.arrive(t, z)
 
-    def _hosted_force(self, model: HostedModel, t: float, z: Floats) -> Floats:
-        force = np.zeros(len(z))
-        self._add_hosted(model, t, z, force)
-        return force
+    def _report(self, t: float, z: Floats) -> None:
+        """Shows numeric code the flags, services and observables that it may read."""
+        if self.set_points is None:
+            return
+        self.equations.write_reports(t, z)
+        if self.system.dae.ob and self.observes:
+            self.system.dae.b[:] = self.observe(np.array([t]), z[None])[0]
 
     def _update(self) -> None:
         """Follows a change of the bits, the inputs or the masses."""
@@ -244,12 +270,12 @@ class SystemProblem(Problem):
             self._index()
 
     def _index(self) -> None:
-        """The Jacobian's values are those of the tape, each hosted model, the buses, masses and sink."""
+        """The Jacobian's values are those of the tape, the host, the buses, masses and sink."""
         equations = self.equations
         states = np.flatnonzero(self._has_mass)
         sources = [
             (np.where(equations.live_entries, equations.rows, -1), equations.columns),
-            *((model.rows, model.columns) for model in self.hosted),
+            (self.host.rows, self.host.columns) if self.host else (NO_INDICES, NO_INDICES),
             (self.network.rows, self.network.columns),
             (states, states),
         ]

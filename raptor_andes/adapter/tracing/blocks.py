@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from andes.core import discrete
 
-from raptor_andes.adapter.tracing.scope import Scope, changes
+from raptor_andes.adapter.tracing.scope import Scope
 from raptor_andes.adapter.tracing.switches import Kind, Switch
 from raptor_andes.tape.graph import Node, Op
 
@@ -92,16 +92,19 @@ def _anti_windup(scope: Scope, block: Any) -> list[Limit]:
 
     def limited(force: Node) -> Node:
         result, slack = force, scope.switches.slack
+        mass, rate = graph.leaf(Op.INPUT, ("mass", name)), graph.leaf(Op.RATE, name)
         for side, flag, sign in _sides(block):
             peg, limit, beyond = pegs[flag], _limit(scope, block, side), _beyond(scope, block, side, sign)
             push = sign * force
             if limit.moves:  # a limit that runs away faster than the state can follow leaves it behind
-                speed = graph.apply(Op.MAXIMUM, graph.zero, sign * graph.leaf(Op.RATE, name))
-                push -= graph.leaf(Op.INPUT, ("mass", name)) * speed
+                push -= mass * graph.apply(Op.MAXIMUM, graph.zero, sign * rate)
             if block.u is not block.state:
                 push = -graph.apply(Op.MAXIMUM, -push, -beyond)
             peg.guard = graph.select(peg.bit, push, -beyond) + slack
-            peg.veto = graph.select(peg.bit, -graph.one, -sign * force)
+            # A state on its way back is left alone. With a short time constant the force is mostly the
+            # trajectory's error, and with none there is no way back.
+            outward = graph.select(mass, graph.apply(Op.MAXIMUM, sign * force, sign * rate), graph.one)
+            peg.veto = graph.select(peg.bit, -graph.one, -outward)
             result = graph.select(peg.bit, limit - scope.variable(name), result)
         return result
 
@@ -125,13 +128,13 @@ def _rate_side(scope: Scope, block: Any, side: str, flag: str, sign: int) -> Cal
     condition = f"rate_{side}_cond"
 
     def engaged() -> Node:
-        return (
-            switch.bit if getattr(block, condition) is None else switch.bit * scope.member(block, condition)
-        )
+        return switch.bit if getattr(block, condition) is None else switch.bit * scope.truth(block, condition)
 
     def limited(force: Node) -> Node:
         limit = scope.member(block, f"rate_{side}")
-        switch.difference = sign * (force - limit)
+        # With no time constant the force is zero, so only a limit that forbids zero can hold.
+        mass = scope.graph.leaf(Op.INPUT, ("mass", block.u.name))
+        switch.difference = scope.graph.select(mass, sign * force, 10 * scope.switches.slack) - sign * limit
         return scope.graph.select(engaged(), limit, force)
 
     _set(scope, block, **{flag: engaged})
@@ -155,7 +158,7 @@ def _less_than(scope: Scope, block: Any) -> None:
             block.name,
             lambda: scope.member(block, "bound") - scope.member(block, "u"),
             strict=not block.equal,
-            moves=changes(block.u) or changes(block.bound),
+            moves=scope.changes(block.u) or scope.changes(block.bound),
         )
         _set(scope, block, z1=below, z0=1 - below)
 
@@ -167,7 +170,7 @@ def _equality(scope: Scope, label: str, difference: Callable[[], Node], moves: b
 
 def _is_equal(scope: Scope, block: Any) -> None:
     if block.enable and not block.cache:
-        moves = changes(block.u) or changes(block.bound)
+        moves = scope.changes(block.u) or scope.changes(block.bound)
         equal = _equality(
             scope, block.name, lambda: scope.member(block, "u") - scope.member(block, "bound"), moves
         )
@@ -183,7 +186,7 @@ def _switcher(scope: Scope, block: Any) -> None:
 
     for number, option in enumerate(block.options):
         chosen = _equality(
-            scope, f"{block.name} {option}", functools.partial(distance, option), changes(block.u)
+            scope, f"{block.name} {option}", functools.partial(distance, option), scope.changes(block.u)
         )
         _set(scope, block, **{f"s{number}": chosen})
 
@@ -194,7 +197,9 @@ def _selector(scope: Scope, block: Any) -> None:
         raise scope.refusal(block.name, "selects by something other than the larger or smaller of two values")
 
     def value(member: Any) -> Node:
-        return scope.changing(block, member) if changes(member) else scope.tracer.real(scope[member.name])
+        return (
+            scope.changing(block, member) if scope.changes(member) else scope.tracer.real(scope[member.name])
+        )
 
     first = scope.switches.compare(
         block.name, lambda: sign * (value(block.input_vars[0]) - value(block.input_vars[1])), strict=False

@@ -48,15 +48,30 @@ def traces_made() -> int:
     return len(_traced)
 
 
-def trace(model: Any, equations: tuple[str, ...] | None, sliding: frozenset[int]) -> TracedModel:
-    """`equations` picks variables whose number is not that of the devices (as in COI); None is the rest."""
-    key = (_structure(model), equations, sliding)
+def trace(
+    model: Any, equations: tuple[str, ...] | None, sliding: frozenset[int], driven: frozenset[str]
+) -> TracedModel:
+    """`equations` picks variables whose number is not that of the devices (as in COI); None is the rest.
+
+    `driven` names the parameters and services that numeric code moves.
+    """
+    key = (_structure(model), equations, sliding, driven)
     if key not in _traced:
+        tracing = functools.partial(_Tracing, model, equations, driven)
         try:
-            _traced[key] = _Tracing(model, equations, _numeric_code(model)).finish(sliding)
+            _traced[key] = tracing(_numeric_code(model)).finish(sliding)
         except Untraceable as error:
-            _traced[key] = _Tracing(model, equations, f"its code cannot be traced ({error})").finish(sliding)
+            _traced[key] = tracing(f"its code cannot be traced ({error})").finish(sliding)
     return _traced[key]
+
+
+def block_settings(model: Any) -> tuple:
+    """Those that shape a trace, and that a user may change between two runs."""
+    return tuple(
+        (type(block), *(bool(fields.get(name)) for name in _BLOCK_SETTINGS), *fields.get("options", ()))
+        for block in model.discrete.values()
+        for fields in [vars(block)]
+    )
 
 
 def _structure(model: Any) -> tuple:
@@ -66,13 +81,17 @@ def _structure(model: Any) -> tuple:
         type(model),
         model.calls.md5,
         tuple(getattr(getattr(function, "py_func", function), "__code__", None) for function in functions),
-        tuple(
-            (type(block), *(bool(getattr(block, name, False)) for name in _BLOCK_SETTINGS))
-            for block in model.discrete.values()
-        ),
+        block_settings(model),
+        tuple(_wiring(member) for member in services.members_read(model)),
         tuple(variable.n == model.n for variable in model.cache.vars_ext.values()),
         _numeric_code(model),
     )
+
+
+def _wiring(member: Any) -> tuple:
+    fields = vars(member)
+    name = fields["name"] if "owner" in fields else None  # a plain number is an input, whatever its value
+    return type(member), name, fields.get("cache"), getattr(fields.get("func"), "__code__", None)
 
 
 def _numeric_code(model: Any) -> str | None:
@@ -84,9 +103,11 @@ def _numeric_code(model: Any) -> str | None:
 
 
 class _Tracing:
-    def __init__(self, model: Any, equations: tuple[str, ...] | None, hosted: str | None) -> None:
+    def __init__(
+        self, model: Any, equations: tuple[str, ...] | None, driven: frozenset[str], hosted: str | None
+    ) -> None:
         self._model, self._hosted, self._is_main = model, hosted, equations is None
-        self._scope = scope = Scope(model)
+        self._scope = scope = Scope(model, driven)
         variables = model.cache.all_vars
         self._names = equations or tuple(
             name for name, variable in variables.items() if variable.n == model.n
@@ -169,7 +190,8 @@ class _Tracing:
         scope, model = self._scope, self._model
         reports: dict[tuple[str, str], Node] = {}
         for name in scope.definitions if self._is_main else ():
-            if name in model.observables or (self._hosted and name in model.services_var):
+            from_host = self._hosted and (name in model.services_var or name in model.services_ops)
+            if name in model.observables or from_host or name not in model._input:
                 continue
             value = scope[name]
             if np.iscomplexobj(model._input[name]):

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from andes.core.service import VarService
+from andes.core.discrete import Discrete
+from andes.core.service import RandomService, VarService
 from andes.core.var import BaseVar
 
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.tracing.switches import Switches
-from raptor_andes.tape.graph import Complex, Graph, Node, Op
+from raptor_andes.tape.graph import Complex, Graph, Node, Op, reachable
 from raptor_andes.tape.tracing import Tracer
 
 _FILLS = {"__zeros": 0, "__falses": 0, "__ones": 1, "__trues": 1}
+_OPERANDS = ("u", "param1", "param2", "old_val", "new_val")  # of the services that are worked out when read
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,9 @@ class Scope:
     inputs, ("attribute", block, name) on a block, or ("mass", state) in `dae.Tf`.
     """
 
-    def __init__(self, model: Any) -> None:
-        self.model = model
+    def __init__(self, model: Any, driven: frozenset[str]) -> None:
+        """`driven` names the parameters and services that numeric code moves."""
+        self.model, self._driven = model, driven
         self.graph = Graph()
         self.switches = Switches(self.graph)
         self.tracer = Tracer(self.graph, self.switches.in_equation)
@@ -49,7 +52,8 @@ class Scope:
             if name in self._open:
                 raise self.refusal(name, "depends on its own earlier value")
             self._open.add(name)
-            value = self.definitions[name]() if name in self.definitions else self.input(name)
+            otherwise = self.from_host if name in self._driven else self.input
+            value = self.definitions[name]() if name in self.definitions else otherwise(name)
             if isinstance(value, Complex) and not np.iscomplexobj(self.model._input.get(name)):
                 value = value.real  # as when ANDES stores it
             self._values[name] = value
@@ -62,6 +66,10 @@ class Scope:
         if np.iscomplexobj(self.model._input[name]):
             return Complex(*(self.graph.leaf(Op.INPUT, (part, name)) for part in ("real", "imag")))
         return self.graph.leaf(Op.INPUT, ("value", name))
+
+    def from_host(self, name: str) -> Node:
+        """A variable for a value that only ANDES can work out. `Host` adds that to its equation."""
+        return self.extra(f"{name} value", 0, (name,), lambda: -self.variable(f"{name} value"))
 
     def memory(self, name: str) -> Node:
         self.remembered.add(("value", name))
@@ -77,7 +85,7 @@ class Scope:
     def member(self, block: Any, attribute: str) -> Node:
         """What a block holds under `attribute`: a variable, a service, a parameter or a number."""
         member = getattr(block, attribute)
-        if changes(member):
+        if self.changes(member):
             return self.changing(block, member)
         if isinstance(member.v, str):
             raise self.refusal(block.name, f"has an expression for its {attribute}")
@@ -87,7 +95,24 @@ class Scope:
         name = member.name
         if getattr(self.model, name, None) is not member:
             raise self.refusal(block.name, f"reads {name}, which is not a member of the model")
-        return self.tracer.real(self[name])
+        return self.tracer.real(self[f"{name}_v" if isinstance(member, Discrete) else name])
+
+    def truth(self, block: Any, attribute: str) -> Node:
+        """A member that is 0 or 1. One that comes from a variable is so only to within the tolerance."""
+        value = self.member(block, attribute)
+        solved = any(node.op is Op.VARIABLE for node in reachable([value]))
+        return self.tracer.above(value, 0.5, strict=True) if solved else value
+
+    def changes(self, member: Any) -> bool:
+        """Whether it may move between events. Only data, and what is worked out from data alone, does not."""
+        if isinstance(member, BaseVar | VarService | Discrete):
+            return True
+        reader = getattr(type(member), "v", None)
+        if not isinstance(reader, property):
+            return any(getattr(self.model, name) is member for name in self._driven)
+        if isinstance(member, RandomService) or not reader.fget.__module__.startswith("andes."):
+            raise self.refusal(member.name, "may change whenever it is read, which cannot be followed")
+        return not getattr(member, "cache", True) and any(map(self.changes, operands(member)))
 
     def call(self, function: Any, names: list[str]) -> Any:
         return self.tracer.call(function, [self[name] for name in names])
@@ -96,5 +121,5 @@ class Scope:
         return Refused(f"RAPTOR cannot run {self.model.class_name}.{member}: it {reason}.")
 
 
-def changes(member: Any) -> bool:
-    return isinstance(member, (BaseVar, VarService))
+def operands(service: Any) -> list[Any]:
+    return [getattr(service, name) for name in _OPERANDS if hasattr(service, name)]

@@ -1,11 +1,22 @@
 """What each service that changes during a run means in continuous time."""
 
+import dis
 import functools
+import types
 from typing import Any
 
-from andes.core.service import EventFlag, ExtendedEvent, VarHold
+from andes.core.service import (
+    ApplyFunc,
+    BaseService,
+    EventFlag,
+    ExtendedEvent,
+    ParamCalc,
+    VarHold,
+    VarService,
+)
 
-from raptor_andes.adapter.tracing.scope import Scope
+from raptor_andes.adapter.tracing.scope import Scope, operands
+from raptor_andes.tape.graph import Node, Untraceable
 
 _WITH_MEMORY = (EventFlag, ExtendedEvent, VarHold)
 
@@ -23,6 +34,8 @@ def is_numeric(service: Any) -> bool:
 
 def define(scope: Scope, hosted: bool) -> None:
     model = scope.model
+    for member in members_read(model):
+        _define_operation(scope, member, hosted)
     together = functools.cache(lambda: scope.call(model.calls.sns, model.calls.sns_args))
     for name, service in model.services_var.items():
         kind = known_type(service)
@@ -43,16 +56,54 @@ def define(scope: Scope, hosted: bool) -> None:
             )
 
 
+def members_read(model: Any) -> list[Any]:
+    """All that the model's blocks, and its services with memory, hold on to."""
+    readers = [*model.discrete.values(), *filter(known_type, model.services_var.values())]
+    held = [
+        value for reader in readers for value in (*vars(reader).values(), *getattr(reader, "input_vars", ()))
+    ]
+    return [member for member in held if "v" in vars(type(member)) or "v" in getattr(member, "__dict__", ())]
+
+
+def _define_operation(scope: Scope, service: Any, hosted: bool) -> None:
+    """An uncached service is worked out whenever a block reads it, and the equations see that too."""
+    if (
+        not isinstance(service, BaseService)
+        or isinstance(service, VarService)
+        or not hasattr(service, "cache")
+    ):
+        return
+    if scope.changes(service):
+        for operand in operands(service):
+            _define_operation(scope, operand, hosted)
+        scope.definitions[service.name] = functools.partial(_from_host if hosted else _apply, scope, service)
+
+
+def _apply(scope: Scope, service: Any) -> Node:
+    if not (isinstance(service, ApplyFunc | ParamCalc) and _is_arithmetic(service.func)):
+        raise Untraceable(f"{service.name} is more than arithmetic")
+    names = ("u",) if isinstance(service, ApplyFunc) else ("param1", "param2")
+    return scope.tracer.real(scope.tracer.call(service.func, [scope.member(service, name) for name in names]))
+
+
+def _is_arithmetic(function: Any) -> bool:
+    """A trace is kept for the whole process, so the function may read nothing but its arguments."""
+    return (
+        isinstance(function, types.FunctionType)
+        and not (function.__closure__ or function.__defaults__ or function.__code__.co_names)
+        and not any(step.opname in ("COMPARE_OP", "IS_OP") for step in dis.get_instructions(function))
+    )
+
+
 def _follow_or_hold(scope: Scope, service: Any) -> Any:
     value = scope.member(service, "u")
     if not isinstance(service, VarHold):
         return value
-    return scope.graph.select(scope.member(service, "hold"), scope.memory(service.name), value)
+    return scope.graph.select(scope.truth(service, "hold"), scope.memory(service.name), value)
 
 
 def _from_host(scope: Scope, service: Any) -> Any:
-    """A limiter reads it, so it must be a variable. `HostedModel` adds its value to this equation."""
-    name = f"{service.name} value"
+    """A limiter may read it, so it must be a variable."""
     if service.vtype is complex:
         raise scope.refusal(service.name, "is complex, in a model that must be evaluated through ANDES")
-    return scope.extra(name, 0, (service.name,), lambda: -scope.variable(name))
+    return scope.from_host(service.name)
