@@ -10,12 +10,14 @@ from raptor_andes.integrator.basis.cardinal import Basis
 from raptor_andes.integrator.linear.sparse_lu import SingularMatrix
 from raptor_andes.integrator.method import Context, Start, Trial
 from raptor_andes.integrator.settings import worst_row
-from raptor_andes.simd.arrays import aligned_zeros
+from raptor_andes.simd.arrays import Floats, aligned_zeros
 
 MOST_CORRECTIONS = 10
 _ITERATION_SHARE = 0.03  # of the tolerance: what an iteration leaves behind adds up over the run
 _DOUBT, _NONLINEARITY = 0.7, 10.0
 _HOPELESS_RESIDUAL = 4.0  # an audit this far out will not pass after further corrections
+_TRUSTED_DAMPING = 4.0  # tolerances that a residual may be worth, undamped, before the damping is measured
+_STALLED = 0.5  # a contraction that further corrections will not make up for
 _REUSE_CONTRACTION = 0.01  # a Jacobian that contracted this well serves the next interval too
 
 
@@ -26,6 +28,7 @@ class Chord:
         """`stops_early` gives up on an interval that the residual off the nodes is going to reject."""
         self._context, self._stops_early = context, stops_early
         self._worn, self._expected, self._length = True, 1.0, 1.0
+        self._unmeasured = 1  # intervals since the damping was last confirmed, this one included
         self._allocate(0)
         self._guessed: Trial | None = None
 
@@ -34,35 +37,52 @@ class Chord:
         trial = Trial(start, length, basis, start.z.copy(), aligned_zeros(len(start.z), basis.width))
         if self._factor(trial):
             problem = self._context.problem
-            chord_kernels.linear_modes(start.force, problem.mass, basis.to_modes, self._right)
+            chord_kernels.linear_modes(start.force, problem.mass, basis.constant_modes, self._right)
             if (drift := problem.drift(start.t, start.z, start.force, length)) is not None:
-                chord_kernels.add_ramp_modes(drift, problem.mass, basis.points, basis.to_modes, self._right)
+                chord_kernels.add_ramp_modes(drift, problem.mass, basis.ramp_modes, self._right)
             # The first audit lane now holds this share of the step back onto the algebraic equations.
-            share = 1 - basis.level[-2]
-            _, audit, trial.motion = self._correct(trial, absorb=1 / share, algebraic_share=1.0)
+            share = basis.start_weight
+            _, audit, trial.motion, _ = self._correct(trial, absorb=1 / share, algebraic_share=1.0)
             trial.jump = audit / share
             self._guessed = trial
         return trial
 
     def solve(self, trial: Trial) -> None:
-        context, basis = self._context, trial.basis
         if trial.failure or not self._factor(trial):
             return
         if trial is not self._guessed:
             np.add(trial.origin[:, None], trial.increments, out=self._points)
-        problem, blur = context.problem, context.settings.blur
-        times = trial.start.t + trial.length * basis.points
+        # Within a tolerance of a kink, a shorter interval only creeps up to it, and never gets its Jacobian.
+        retry = trial.increments.copy() if trial is self._guessed and trial.motion <= 1 else None
+        self._iterate(trial)
+        if trial.failure and retry is not None:
+            self._iterate_with_end_jacobian(trial, retry)
+
+    def _iterate_with_end_jacobian(self, trial: Trial, guess: Floats) -> None:
+        linearization = self._context.linearization
+        trial.increments[:], trial.failure, trial.corrections = guess, "", 0
+        np.add(trial.origin[:, None], guess, out=self._points)
+        linearization.update(trial.start.t + trial.length, self._points[:, trial.basis.functions - 1].copy())
+        linearization.time = trial.start.t
+        if self._factor(trial):
+            self._iterate(trial)
+        linearization.discard()
+
+    def _iterate(self, trial: Trial) -> None:
+        context, basis = self._context, trial.basis
+        blur = context.settings.blur
+        self._times = trial.start.t + trial.length * basis.points
         algebraic_share = trial.length / blur if trial.length < blur else 1.0
         previous = math.nan
         while True:
-            problem.forces(times, self._points, self._forces)
+            context.problem.forces(self._times, self._points, self._forces)
             chord_kernels.residual_modes(
-                self._forces, trial.increments, problem.mass, trial.length, basis.slopes_at_points,
+                self._forces, trial.increments, context.problem.mass, trial.length, basis.slopes_at_points,
                 basis.to_modes, self._right,
             )  # fmt: skip
-            size, trial.residual, trial.motion = self._correct(trial, 0.0, algebraic_share)
+            size, trial.residual, trial.motion, undamped = self._correct(trial, 0.0, algebraic_share)
             trial.corrections += 1
-            if self._is_done(trial, size, previous):
+            if self._is_done(trial, size, previous, undamped):
                 break
             previous = size
         context.counts.corrections += trial.corrections
@@ -74,7 +94,7 @@ class Chord:
         """A differential equation's residual is measured by how far it would move its state."""
         return worst_row(self._forces / (1 + np.abs(self._context.problem.mass) / self._length)[:, None])
 
-    def _is_done(self, trial: Trial, size: float, previous: float) -> bool:
+    def _is_done(self, trial: Trial, size: float, previous: float, undamped: float) -> bool:
         if not math.isfinite(size):
             trial.failure, trial.contraction = "an equation is NaN or infinite", 1.0
             return True
@@ -84,12 +104,18 @@ class Chord:
             # Until it is measured, the contraction is taken to be far worse than it last was.
             self._expected = self._expected**_DOUBT
             rate = max(self._expected, _NONLINEARITY * size / max(trial.motion, size, 1e-100))
-            return size * min(rate, 1.0) <= goal and size <= 30 * goal
-        rate = trial.contraction = size / previous
+            converged = size * min(rate, 1.0) <= goal and size <= 30 * goal
+            return converged and self._damping_holds(trial, size, undamped, factor)
+        rate = trial.contraction = size / previous if previous else 1.0
         self._expected = min(max(rate, 1e-4), 1.0)
         left = size * rate / (1 - rate) if rate < 0.5 else size
         if left <= goal and size <= 30 * goal:
-            return True
+            if self._damping_holds(trial, size, undamped, factor):
+                return True
+            if trial.corrections == MOST_CORRECTIONS or (trial.corrections > 2 and rate > _STALLED):
+                trial.failure = "the equations have no solution where their Jacobian points"
+                trial.contraction = 1.0
+            return bool(trial.failure)
         if self._stops_early and trial.residual * factor > _HOPELESS_RESIDUAL and size < 10 * trial.residual:
             return True
         remaining = MOST_CORRECTIONS - trial.corrections
@@ -97,6 +123,38 @@ class Chord:
             trial.failure = self._context.settings.why_stalled(size, "the equations")
             return True
         return False
+
+    def _damping_holds(self, trial: Trial, size: float, undamped: float, factor: float) -> bool:
+        """Whether the residual really gives way to the last correction, in every equation at every node.
+
+        A Jacobian from a stiff branch makes any correction small, and the audit too. So a residual that is
+        harmless only if that Jacobian holds must change its sign a little further along the correction.
+        """
+        if self._stops_early and trial.residual * factor > 1:  # it is rejected anyway
+            return True
+        # What is taken on trust adds up, so the allowance shrinks until the next measurement.
+        allowed = _TRUSTED_DAMPING / (factor * self._unmeasured)
+        if undamped <= allowed or size == 0:
+            self._unmeasured += 1
+            return True
+        # A whole tolerance stands clear of rounding. One more correction suits variables far below theirs.
+        if any(self._unreversed(trial, times) <= allowed for times in (1 / (factor * size), 1.0)):
+            self._unmeasured = 1
+            return True
+        return False
+
+    def _unreversed(self, trial: Trial, times: float) -> float:
+        """The undamped size of the residual that survives the last correction, repeated so many times."""
+        basis, problem = trial.basis, self._context.problem
+        chord_kernels.overshoot(
+            self._modes, basis.from_modes, times, trial.origin, trial.increments, self._probe_increments,
+            self._probe_points,
+        )  # fmt: skip
+        problem.forces(self._times, self._probe_points, self._right)
+        return chord_kernels.unreversed_residual(
+            self._forces, self._right, self._probe_increments, problem.mass, trial.length,
+            basis.slopes_at_points, self._residual_weights,
+        )  # fmt: skip
 
     def _factor(self, trial: Trial) -> bool:
         linearization, basis, start = self._context.linearization, trial.basis, trial.start
@@ -116,16 +174,20 @@ class Chord:
             return False
         return True
 
-    def _correct(self, trial: Trial, absorb: float, algebraic_share: float) -> tuple[float, float, float]:
+    def _correct(
+        self, trial: Trial, absorb: float, algebraic_share: float
+    ) -> tuple[float, float, float, float]:
         context, basis = self._context, trial.basis
         context.linearization.solver.solve(self._right, self._modes)
         return chord_kernels.apply_correction(
             self._modes, basis.from_modes, basis.level, basis.to_start, absorb,
             context.problem.mass, context.atol, context.settings.rtol, context.settings.size_cap,
             algebraic_share, trial.origin, trial.increments, self._points,
+            self._forces, trial.length, context.settings.slight_residual, self._residual_weights,
         )  # fmt: skip
 
     def _allocate(self, width: int) -> None:
-        self._points, self._forces, self._right, self._modes = aligned_zeros(
-            4, len(self._context.atol), width
-        )
+        n = len(self._context.atol)
+        self._points, self._forces, self._right, self._modes = aligned_zeros(4, n, width)
+        self._probe_points, self._probe_increments = aligned_zeros(2, n, width)
+        self._residual_weights = np.zeros(n)

@@ -4,6 +4,8 @@ import logging
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from raptor_andes.integrator.events.locator import Events
 from raptor_andes.integrator.linear.linearization import ShiftedSolver
 from raptor_andes.integrator.linear.sparse_lu import SparseShifted
@@ -12,13 +14,14 @@ from raptor_andes.integrator.poles import bridge
 from raptor_andes.integrator.presets import Preset, tuned
 from raptor_andes.integrator.problem import Problem
 from raptor_andes.integrator.restart import Restart
-from raptor_andes.integrator.settings import IntegrationFailure, Settings
+from raptor_andes.integrator.settings import IntegrationFailure, Settings, worst_row
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices
 
 _logger = logging.getLogger("andes.raptor")
 
 _LARGEST_ABSORBED_JUMP = 3.0  # tolerances; anything larger gets a full restart
+_SAME_BRANCH = 10.0  # tolerances; an accepted interval ends nearer than this to its own root
 _STRETCH = 1.05  # an interval grows this much to reach a stop, rather than leave a sliver
 _PROGRESS_WINDOW = 1000
 
@@ -84,7 +87,7 @@ class Integrator:
             basis = method.shapes.choose(start, length)
             trial = method.first_guess.guess(start, length, basis)
             if not trial.jump <= _LARGEST_ABSORBED_JUMP and not self._restarted:
-                self.restart(self.t, self.z)
+                self._return_to_equations()
                 return self.solve(stop)
             method.solver.solve(trial)
             error = math.inf if trial.failure else method.acceptance.error(trial)
@@ -118,6 +121,19 @@ class Integrator:
         self.problem.arrive(piece, False)
         if piece.end > piece.start:  # it may well happen again as soon
             self._length = min(self._length or math.inf, 1.5 * (piece.end - piece.start))
+
+    def _return_to_equations(self) -> None:
+        """Only an event may make the solution jump. Without one, a distant root is another branch."""
+        before, previous = self.z, self._previous
+        self.restart(self.t, self.z)
+        if previous is None:
+            return
+        scale = np.maximum(self.settings.scale(previous.origin), self.settings.scale(before))
+        moved = np.isfinite(self.atol) * np.abs(self.z - before) / scale
+        if moved.max() > _SAME_BRANCH:
+            self.z = before
+            cause = "the algebraic equations have no solution nearby, as at a fold"
+            raise IntegrationFailure(self.t, cause, self.problem.name_of(worst_row(moved)))
 
     def _start(self) -> Start:
         return Start(self.t, self.z, self.problem.force(self.t, self.z), self._previous)

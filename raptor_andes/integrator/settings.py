@@ -30,6 +30,9 @@ class Settings:
     # Over less time than this, an algebraic error counts by its integral: a square root that reaches
     # zero has no finite order.
     blur: float = 0.0
+    # An algebraic residual of this times 1 + |z| is harmless whatever the Jacobian. With 0, the equations
+    # are in the units of their variables, and the tolerance serves.
+    slight_residual: float = 0.0
     bridges_poles: bool = False
     least_progress: float = 0.0  # a thousand intervals that cover less time than this are a failure
 

@@ -58,7 +58,9 @@ def test_a_singular_matrix_is_reported(values):
 def test_a_chord_correction_solves_the_kronecker_system(functions):
     basis, n, length = gaussian_basis(functions, 0.02, 0), 4, 0.3
     jacobian, mass = RANDOM.normal(size=(n, n)), np.array([1.0, 0, 2, 0])
-    origin, forces = RANDOM.normal(size=n), RANDOM.normal(size=(n, basis.width))
+    origin, (forces, new_forces) = RANDOM.normal(size=n), RANDOM.normal(size=(2, n, basis.width))
+    for batch in forces, new_forces:  # the spare lanes repeat the last node
+        batch[:, functions:-2] = batch[:, functions - 1, None]
     increments = RANDOM.normal(size=(n, functions)) @ basis.at_points
     residual = (
         forces[:, :functions] - mass[:, None] * (increments[:, :functions] @ basis.differentiation.T) / length
@@ -74,19 +76,36 @@ def test_a_chord_correction_solves_the_kronecker_system(functions):
         forces, increments, mass, length, basis.slopes_at_points, basis.to_modes, right
     )
     solver.solve(right, modes)
+    weights = np.empty(n)
     sizes = chord_kernels.apply_correction(
         modes, basis.from_modes, basis.level, basis.to_start, 0.0, mass, np.full(n, 0.5), 0.0, np.inf, 1.0,
-        origin, increments, points,
+        origin, increments, points, forces, length, 0.0, weights,
     )  # fmt: skip
     assert increments == pytest.approx(expected, rel=1e-7)
     assert points == pytest.approx(origin[:, None] + expected, rel=1e-7)
-    assert sizes == pytest.approx([2 * np.abs(part).max() for part in (step, modes[:, -2:], expected)])
+    undamped = residual * np.array([length, 1, length / 2, 1])[:, None]
+    assert sizes == pytest.approx([2 * np.abs(v).max() for v in (step, modes[:, -2:], expected, undamped)])
+
+    further = np.empty_like(increments)
+    chord_kernels.overshoot(modes, basis.from_modes, 3.0, origin, increments, further, points)
+    assert further == pytest.approx(expected + 3 * step, rel=1e-7)
+    assert points == pytest.approx(origin[:, None] + further)
+    after = (
+        new_forces[:, :functions]
+        - mass[:, None] * (further[:, :functions] @ basis.differentiation.T) / length
+    )
+    shared = np.minimum(np.abs(after), np.abs(residual)) * (after * residual > 0) * weights[:, None]
+    assert chord_kernels.unreversed_residual(
+        forces, new_forces, further, mass, length, basis.slopes_at_points, weights
+    ) == pytest.approx(shared.max())
 
 
 def test_the_linear_guess_is_the_residual_of_standing_still():
     basis, force, mass = gaussian_basis(9, 0.1, 0), RANDOM.normal(size=3), np.array([1.0, 0, 2])
-    forces, (quick, plain, still) = np.outer(force, np.ones(basis.width)), np.zeros((3, 3, basis.width))
-    chord_kernels.linear_modes(force, mass, basis.to_modes, quick)
+    drift, (quick, plain, still) = RANDOM.normal(size=3), np.zeros((3, 3, basis.width))
+    forces = force[:, None] + np.outer(drift, basis.points)
+    chord_kernels.linear_modes(force, mass, basis.constant_modes, quick)
+    chord_kernels.add_ramp_modes(drift, mass, basis.ramp_modes, quick)
     chord_kernels.residual_modes(forces, still, mass, 1.0, basis.slopes_at_points, basis.to_modes, plain)
     assert quick == pytest.approx(plain, abs=1e-10)
 

@@ -9,6 +9,8 @@ from raptor_andes.integrator.basis.function_space import polynomial_table, radau
 from raptor_andes.integrator.trajectory import chebyshev
 from raptor_andes.simd.arrays import LANES, Floats, aligned_zeros
 
+_JUST_AFTER_START = 1e-14  # so that an input that jumps at t = 0 is read on the interval's side
+
 
 def width_for(functions: int) -> int:
     """The lanes that a batch takes: one complex pair for every two nodes, and one for the audit."""
@@ -28,10 +30,10 @@ class Basis:
         self.width = width = width_for(count)
         self.nodes = nodes = radau_nodes(count)
 
-        # The first sees what the start of the interval leaves unresolved, the second the widest gap.
+        # The first sees whatever happens before the first node, the second the widest gap.
         gaps = np.diff(nodes, prepend=0.0)
         widest = int(np.argmax(gaps))
-        audits = np.array([nodes[0] / 3, nodes[widest] - gaps[widest] / 2])
+        audits = np.array([_JUST_AFTER_START, nodes[widest] - gaps[widest] / 2])
         self.points = np.concatenate([nodes, np.ones(width - count - 2), audits])
 
         at_points = self.values(self.points)
@@ -87,6 +89,16 @@ class Basis:
         audit_shift = abs(node_polynomial(audits[1])) / largest_integral
         self.shifts = np.full(width // 2, audit_shift, dtype=complex)
         self.shifts[: len(kept)] = poles[kept]
+
+        # π peaks at the start, where it acts only briefly. So it counts as it would a little way in.
+        self.start_weight = float(node_polynomial(self.nodes[0] / 3) / node_polynomial(0.0))
+        self.to_modes[:, :, -2] *= self.start_weight
+
+        # The modes of a constant force and of a ramp. The nodes remove all of either from a differential
+        # row, and rounding must not say otherwise: the first guess moves its origin by that lane.
+        self.constant_modes = _aligned(self.to_modes.sum(axis=1))
+        self.ramp_modes = _aligned(self.points @ self.to_modes)
+        self.constant_modes[0, -2:] = self.ramp_modes[0, -2:] = 0.0
 
 
 @functools.cache
