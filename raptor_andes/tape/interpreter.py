@@ -12,6 +12,7 @@ from raptor_andes.simd.lanes import (
     equal,
     floor,
     item,
+    lane,
     largest,
     less,
     less_equal,
@@ -56,17 +57,21 @@ def _transcendental(op: int, r: Floats, out: int, a: int, b: int, size: int) -> 
         widest = splat(0.0)
         for k in range(0, size, LANES):
             widest = maximum(absolute(load(r, a + k)), widest)
+        half_turns = 0.0 if op == Op.SIN else 0.5
         if largest(widest) < _LARGEST_ANGLE:
             for k in range(0, size, LANES):
-                store(r, out + k, _sine(load(r, a + k), 0.0 if op == Op.SIN else 0.5))
+                store(r, out + k, _sine(load(r, a + k), half_turns))
             return
+        for k in range(size):  # spare lanes hold anything, and must not change how the others are rounded
+            x = item(r, a + k)
+            if abs(x) < _LARGEST_ANGLE:
+                store(r, out + k, lane(_sine(splat(x), half_turns), 0))
+            else:
+                store(r, out + k, math.sin(x) if op == Op.SIN else math.cos(x))
+        return
     for k in range(size):
         x = item(r, a + k)
-        if op == Op.SIN:
-            x = math.sin(x)
-        elif op == Op.COS:
-            x = math.cos(x)
-        elif op == Op.EXP:
+        if op == Op.EXP:
             x = math.exp(x)
         elif op == Op.LOG:
             x = np.log(x)
@@ -137,8 +142,8 @@ def run(
     if clear:
         for k in range(len(out)):
             store(out, k, 0.0)
-    for lane in range(0, len(times), spread):
-        batch, column = lane // width, lane % width
+    for point in range(0, len(times), spread):
+        batch, column = point // width, point % width
         source, target = batch * (len(points) // batches) + column, batch * (len(out) // batches) + column
         for unit in range(len(units)):
             devices = units[unit, DEVICES]
@@ -152,7 +157,7 @@ def run(
                     elif op == Op.CONSTANT or op == Op.TIME:
                         value = splat(constants[step])
                         if op == Op.TIME:
-                            value = splat(times[lane]) if width == 1 else load(times, lane)
+                            value = splat(times[point]) if width == 1 else load(times, point)
                         for k in range(0, size, LANES):
                             store(r, here + k, value)
                     else:

@@ -108,7 +108,7 @@ def test_a_stabiliser_on_dv_dt():
         "IEEEST.KS": 0.3,
     }
     tripped = run(build("kundur/kundur_ieeest.xlsx", [toggle("Line", "Line_8", 0.1)], change, tf=0.1))
-    jump = tripped.IEEEST.v.v - series(tripped, "IEEEST.v")[-1]
+    jump = np.diff(series(run(tripped, tf=0.1 + 1e-8), "IEEEST.v"), axis=0)[-1]
     assert tripped.IEEEST.F1_x.v == pytest.approx(jump / 0.01, rel=1e-4)  # the impulse
 
     step = alter("EXDC2", 1, "vref0", 0.1, 0.1, "+")

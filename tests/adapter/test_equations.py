@@ -85,7 +85,7 @@ def test_every_registered_model_is_traced():
         )
         assert all(blocks.known_type(block) for block in model.discrete.values()), name
         assert not any(services.is_numeric(item) for item in model.services_var.values()), name
-        if name != "ESDC1A" and trace(model, None, frozenset()).hosted:
+        if name != "ESDC1A" and trace(model, None, frozenset(), frozenset()).hosted:
             hosted.append(name)
     assert hosted == ["FreqDiv"]
 

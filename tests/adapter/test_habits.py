@@ -188,11 +188,12 @@ def test_rows_never_shorten_an_interval_but_dtmax_does():
     "first, second", [(0.0, 0.3), (0.3, 0.3), (0.3, 0.3001), (0.3, 0.1 + 0.2), (0.3, 0.6)], ids=str
 )
 def test_awkward_event_times(first, second):
-    """Against the same switching, done by hand between runs. The last ends at its second event."""
+    """Against the same switching, done by hand between runs. The last pauses at its second event."""
     system = run(build(KUNDUR, [toggle("Line", "Line_8", first), toggle("Line", "Line_4", second)], tf=0.6))
+    run(system, tf=0.61)
     manual = build()
     manual.TDS.init()
-    for line, t in ("Line_8", first), ("Line_4", second), (None, 0.6):
+    for line, t in ("Line_8", first), ("Line_4", second), (None, 0.61):
         configure(manual, tf=t)
         assert manual.TDS.run()
         if line:
