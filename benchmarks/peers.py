@@ -244,6 +244,7 @@ def as_ode(scenarios: Sequence[Scenario]) -> list[Scenario]:
     """The scenarios with their algebraic variables eliminated, as SciPy and Diffrax get them."""
     rhs = scenarios[0].rhs
 
+    @jax.jit
     def f(t: Any, x: Any, y: Any, p: Any) -> Any:
         return rhs(t, x, p)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from raptor_andes.integrator.problem import Pattern
 from raptor_andes.simd.arrays import Floats
-from raptor_andes.standalone.jax_import import jax
+from raptor_andes.standalone.jax_import import core, jax
 from raptor_andes.standalone.translation import BoundedGraph, Translator
 from raptor_andes.tape.derivatives import gradients
 from raptor_andes.tape.graph import Op, Untraceable
@@ -79,9 +79,7 @@ class OnXla:
     name = "xla"
 
     def __init__(self, jaxpr: Any) -> None:
-        from jax.extend.core import jaxpr_as_fun
-
-        both, (n,) = jaxpr_as_fun(jaxpr), jaxpr.in_avals[1].shape
+        both, (n,) = core.jaxpr_as_fun(jaxpr), jaxpr.in_avals[1].shape
         self.pattern = Pattern(*np.indices((n, n)).reshape(2, -1))
         programs: dict[str, Callable] = {
             FORCE: lambda t, z, inputs: both(t, z, *inputs)[0],

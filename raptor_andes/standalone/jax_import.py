@@ -8,13 +8,14 @@ from typing import Any, ParamSpec, TypeVar
 try:
     import jax
     import jax.numpy as jnp
+    from jax.extend import core
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         "solve_dae and the standalone models need JAX. In the clone, run: pip install '.[jax]'",
         name=error.name,
     ) from error
 
-__all__ = ["Array", "float64", "in_float64", "jax", "jnp"]
+__all__ = ["Array", "core", "float64", "in_float64", "jax", "jnp"]
 
 Array = Any  # a number, a NumPy array, a JAX array or a tracer
 _Arguments = ParamSpec("_Arguments")

@@ -10,16 +10,16 @@ import numpy as np
 
 from raptor_andes.simd.arrays import Floats, aligned_zeros
 from raptor_andes.standalone.evaluators import FORCE, GUARDS, JACOBIAN, Compiled, OnTape, OnXla
-from raptor_andes.standalone.fingerprint import fingerprint
 from raptor_andes.standalone.jax_import import jax, jnp
+from raptor_andes.standalone.programs import program_key, trace
 from raptor_andes.standalone.timed_problem import TimedProblem
 from raptor_andes.tape.graph import Untraceable
 
 EVALUATORS = ("auto", "tape", "xla")
 _MOST_KEPT = 32
 _MOST_DENSE = 5000  # variables; their factors take gigabytes
-# By signature: the functions, which keeps their ids their own; their fingerprint; and what was compiled.
-_kept: OrderedDict[tuple, tuple[tuple, list, Compiled]] = OrderedDict()
+# By evaluator and program: the jaxpr, and what was compiled from it.
+_kept: OrderedDict[tuple, tuple[Any, Compiled]] = OrderedDict()
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,18 +95,16 @@ def _as_input(leaf: Any) -> np.ndarray:
 
 
 def _compiled(equations: Equations, signature: tuple) -> Compiled:
-    functions = (equations.f, equations.g, *equations.guards)
-    # A bound method is a new object at each look-up.
-    identities = tuple((id(getattr(f, "__func__", f)), id(getattr(f, "__self__", None))) for f in functions)
-    key = (identities, equations.states, equations.algebraic, equations.evaluator, signature)
+    jaxpr = _trace(equations, signature[0], signature[1:])
+    key = (equations.evaluator, program_key(jaxpr))
     entry = _kept.pop(key, None)
-    if entry is None or entry[1] != fingerprint(*functions):
-        compiled = _compile(_trace(equations, signature[0], signature[1:]), equations.evaluator)
-        entry = (functions, fingerprint(*functions), compiled)
+    # XLA compiles late, from the user's own arrays, which may have been changed in place since.
+    if entry is None or (isinstance(entry[1], OnXla) and program_key(entry[0]) != key[1]):
+        entry = (jaxpr, _compile(jaxpr, equations.evaluator))
     _kept[key] = entry
     if len(_kept) > _MOST_KEPT:
         _kept.popitem(last=False)
-    return entry[2]
+    return entry[1]
 
 
 def _compile(jaxpr: Any, evaluator: str) -> Compiled:
@@ -143,7 +141,10 @@ def _trace(equations: Equations, structure: Any, inputs: Sequence[tuple]) -> Any
         return jnp.concatenate(force), jnp.concatenate(guards) if guards else np.zeros(0)
 
     shapes = [((), float), ((states + algebraic,), float), *inputs]
-    return jax.make_jaxpr(both)(*(jax.ShapeDtypeStruct(*shape) for shape in shapes))
+    # Whoever hands in nothing but jitted functions has asked for their traces to be kept.
+    functions = (equations.f, equations.g, *equations.guards)
+    jitted = all(isinstance(function, jax.stages.Wrapped | None) for function in functions)
+    return trace(both, [jax.ShapeDtypeStruct(*shape) for shape in shapes], trusts_caches=jitted)
 
 
 def _call(name: str, function: Callable, arguments: tuple, size: int, hint: str) -> Any:

@@ -1,5 +1,6 @@
 """One run of a model, in the form that every solver and benchmark takes."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from raptor_andes.standalone.jax_import import Array
+from raptor_andes.standalone.jax_import import Array, jax
 
 if TYPE_CHECKING:
     from raptor_andes.standalone.result import DaeResult
@@ -65,8 +66,8 @@ class Scenario:
         from raptor_andes.standalone.dae import solve_dae
 
         return solve_dae(
-            self.f,
-            self.g,
+            _traced_once(self.f),
+            self.g and _traced_once(self.g),
             self.t_span,
             self.x0,
             self.y0,
@@ -90,3 +91,12 @@ class Scenario:
             (start, end, p, slice(*cut))
             for (start, end), p, cut in zip(pairwise(times), params, pairwise(cuts), strict=True)
         ]
+
+
+_jitted = functools.cache(jax.jit)
+
+
+def _traced_once(function: Callable) -> Callable:
+    """The models of this package read nothing but their arguments, so their traces may be kept."""
+    is_ours = getattr(function, "__module__", "").startswith(f"{__package__}.models.")
+    return _jitted(function) if is_ours else function
