@@ -1,5 +1,6 @@
 """The one interval loop."""
 
+import itertools
 import logging
 import math
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices
 _logger = logging.getLogger("andes.raptor")
 
 _LARGEST_ABSORBED_JUMP = 3.0  # tolerances; anything larger gets a full restart
+# After so many rejections, the absorbed jump may be the reason: it can overshoot a kink.
+_PATIENCE, _SLIGHT_JUMP = 4, 1e-3
 _SAME_BRANCH = 10.0  # tolerances; an accepted interval ends nearer than this to its own root
 _STRETCH = 1.05  # an interval grows this much to reach a stop, rather than leave a sliver
 _PROGRESS_WINDOW = 1000
@@ -82,11 +85,12 @@ class Integrator:
             return Interval(pole[0], NO_INDICES, restarts=True)
         start = self._start()
         proposal = self._propose(start, stop)
-        while True:
+        for rejections in itertools.count():
             length = self._fit(proposal, stop)
             basis = method.shapes.choose(start, length)
             trial = method.first_guess.guess(start, length, basis)
-            if not trial.jump <= _LARGEST_ABSORBED_JUMP and not self._restarted:
+            absorbable = _LARGEST_ABSORBED_JUMP if rejections < _PATIENCE else _SLIGHT_JUMP
+            if not trial.jump <= absorbable and not self._restarted:
                 self._return_to_equations()
                 return self.solve(stop)
             method.solver.solve(trial)
@@ -100,6 +104,8 @@ class Integrator:
         if length < proposal and self._length >= length:  # a stop made it short, not the error
             self._length = max(self._length, proposal)
         end = stop if kept == 1 and length == stop - self.t else min(self.t + kept * length, stop)
+        if end - self.t > self.settings.longest:  # by rounding
+            end = math.nextafter(end, -math.inf)
         return Interval(trial.piece().until(end), crossed, end == timer)
 
     def commit(self, interval: Interval) -> None:
@@ -145,7 +151,7 @@ class Integrator:
             self._jumped = False
         if self._stalls > 2:  # the guards disagree within the trajectory's error, which shrinks with it
             length /= 2 * _STRETCH * 5
-        return max(min(length, self.settings.longest, 1e300), self._shortest())
+        return min(max(length, self._shortest()), self.settings.longest, 1e300)
 
     def _fit(self, proposal: float, stop: float) -> float:
         remaining = stop - self.t

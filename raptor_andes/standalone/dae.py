@@ -91,7 +91,7 @@ def solve_dae(
             problem, abs(end - start), rtol=rtol, atol=atol, max_step=max_step, first_step=first_step,
             functions=functions, seed=seed, preset=preset, basis=basis, parts=parts, points=points,
         )  # fmt: skip
-        run = Run(integrator, problem, state_events, max_intervals)
+        run = Run(integrator, problem, state_events, sign * end, max_intervals)
         try:
             run.start(sign * start, np.append(x0, y0))
         except IntegrationFailure as failure:

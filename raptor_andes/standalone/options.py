@@ -18,7 +18,8 @@ MOST_FUNCTIONS = 22
 _LEAST_ATOL = 1e-100  # stands in for zero, so that a variable at zero has a finite weight
 # So short that a restart moves no state, whatever the problem's unit of time.
 _INSTANT = 1e-40
-_SLIGHT_RESIDUAL = 1e-11  # the units of g are unknown, so hardly more than rounding goes unchecked
+_LEAST_SLOPE = 1e-6  # of g in y, whose units are unknown: amperes against volts, say
+_ROUNDING = 1e-15
 # Of the span. From rest, one interval would otherwise cover it all, and step over a disturbance.
 _FIRST_SHARE = 1e-3
 _DENSE_SHARE = 0.2  # a Jacobian this full fills in completely
@@ -49,11 +50,16 @@ def build_integrator(
         first=None if first_step is None else float(first_step),
         longest_first=_FIRST_SHARE * span or math.inf,
         instant=_INSTANT,
-        slight_residual=_SLIGHT_RESIDUAL,
+        slight_residual=max(_LEAST_SLOPE * float(rtol), _ROUNDING),
     )
     dense = n >= SMALLEST_WORTHWHILE and len(problem.pattern.rows) > _DENSE_SHARE * n * n
     mixture = _mixture(preset, basis, parts, points, functions)
     return Integrator(problem, settings, mixture, DenseShifted() if dense else None)
+
+
+def cannot_step(integrator: Integrator, stop: float) -> bool:
+    """Whether `max_step` is lost in the rounding of the time, by SciPy's measure."""
+    return integrator.settings.longest < min(10 * math.ulp(integrator.t), stop - integrator.t)
 
 
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> None:

@@ -9,10 +9,12 @@ import numpy as np
 from raptor_andes.integrator.loop import Integrator
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import Floats
+from raptor_andes.standalone.chatter import ChatterWatch
 from raptor_andes.standalone.consistency import restart
 from raptor_andes.standalone.crossings import CROWDED_UNITS, Crossings
 from raptor_andes.standalone.events import StateEvent
 from raptor_andes.standalone.jax_problem import JaxProblem
+from raptor_andes.standalone.options import cannot_step
 
 _MOST_CROWDED = 12  # this many switches in a row with no time between them will never end
 
@@ -32,10 +34,16 @@ class Run:
     z: Floats
 
     def __init__(
-        self, integrator: Integrator, problem: JaxProblem, events: Sequence[StateEvent], max_intervals: int
+        self,
+        integrator: Integrator,
+        problem: JaxProblem,
+        events: Sequence[StateEvent],
+        end: float,
+        max_intervals: int,
     ) -> None:
         self._integrator, self._problem, self._events = integrator, problem, events
         self._max_intervals = max_intervals
+        self._chatter = ChatterWatch(integrator, end)
         directions = [event.direction for event in events]
         self._crossings = Crossings(problem, integrator.settings, directions) if events else None
         self.pieces: list[Piece] = []
@@ -52,7 +60,9 @@ class Run:
         while self.t < stop:
             if len(pieces) >= self._max_intervals:
                 raise Stopped(f"it has taken max_intervals={self._max_intervals} intervals")
-            interval = integrator.solve(stop)
+            if cannot_step(integrator, stop):
+                raise Stopped("`max_step` is less than the spacing between numbers")
+            interval = self._chatter.solve(stop)
             if self._crossings and self._cut_by_event(self._crossings, interval.piece):
                 continue
             integrator.commit(interval)

@@ -11,8 +11,9 @@ from scipy.integrate import DenseOutput, OdeSolver
 from raptor_andes.integrator.settings import IntegrationFailure
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import Floats
+from raptor_andes.standalone.chatter import ChatterWatch
 from raptor_andes.standalone.numpy_problem import NumpyProblem
-from raptor_andes.standalone.options import build_integrator
+from raptor_andes.standalone.options import build_integrator, cannot_step
 
 
 class Raptor(OdeSolver):
@@ -65,11 +66,14 @@ class Raptor(OdeSolver):
         )  # fmt: skip
         self._problem.typical = self._integrator.atol / rtol
         self._integrator.restart(self._sign * t0, self.y)
+        self._chatter = ChatterWatch(self._integrator, self._sign * t_bound)
 
     def _step_impl(self) -> tuple[bool, str | None]:
-        integrator = self._integrator
+        integrator, stop = self._integrator, self._sign * self.t_bound
+        if cannot_step(integrator, stop):
+            return False, self.TOO_SMALL_STEP
         try:
-            interval = integrator.solve(self._sign * self.t_bound)
+            interval = self._chatter.solve(stop)
             integrator.commit(interval)
         except IntegrationFailure as failure:
             failure.t *= self._sign

@@ -1,8 +1,14 @@
 """Small problems with exact solutions, and a driver for them."""
 
+import os
+
 import numpy as np
 
+from raptor_andes.integrator.acceptance import OffNodeResidual
+from raptor_andes.integrator.chord import Chord
+from raptor_andes.integrator.linear.sparse_lu import SparseShifted
 from raptor_andes.integrator.loop import Integrator
+from raptor_andes.integrator.method import Context, Start
 from raptor_andes.integrator.presets import tuned
 from raptor_andes.integrator.problem import Pattern, Problem
 from raptor_andes.integrator.settings import Settings
@@ -72,6 +78,20 @@ def integrate(problem, end, z0=None, preset=tuned, **settings):
     return integrator, pieces
 
 
+def one_interval(problem, basis, length, tolerance=1e-13, stops_early=False):
+    context = Context(problem, Settings(rtol=tolerance, atol=tolerance), SparseShifted())
+    chord, z = Chord(context, stops_early=stops_early), problem.exact(np.zeros(1))[:, 0].copy()
+    trial = chord.guess(Start(0.0, z, problem.force(0.0, z), None), length, basis)
+    chord.solve(trial)
+    assert not trial.failure
+    return trial, OffNodeResidual(context.settings).error(trial)
+
+
 def largest_error(problem, pieces):
     times = np.linspace(0, pieces[-1].end, 1001)
     return np.abs(evaluate(pieces, times, np.arange(len(problem.mass))) - problem.exact(times).T).max()
+
+
+def random_cases(count):
+    """A seeded generator for each case. RAPTOR_TEST_EFFORT multiplies their number."""
+    return map(np.random.default_rng, range(count * int(os.environ.get("RAPTOR_TEST_EFFORT", "1"))))

@@ -1,14 +1,10 @@
 import numpy as np
 import pytest
 
-from raptor_andes.integrator.acceptance import OffNodeResidual
 from raptor_andes.integrator.basis.cardinal import gaussian_basis, polynomial_basis
-from raptor_andes.integrator.chord import Chord
-from raptor_andes.integrator.linear.sparse_lu import SparseShifted
-from raptor_andes.integrator.method import Context, Start
-from raptor_andes.integrator.settings import IntegrationFailure, Settings
+from raptor_andes.integrator.settings import IntegrationFailure
 from tests.integrator import problems
-from tests.integrator.problems import Smooth, integrate, largest_error
+from tests.integrator.problems import Smooth, integrate, largest_error, one_interval
 
 EXACT = [problems.stiff_decay, problems.oscillator, problems.prothero_robinson, problems.small_dae]
 
@@ -40,15 +36,6 @@ def test_a_variable_of_index_two_is_found_and_followed():
 def test_an_inconsistent_start_is_made_consistent():
     problem = problems.small_dae()
     assert largest_error(problem, integrate(problem, 1.0, z0=[1, 3], rtol=1e-8, atol=1e-8)[1]) < 1e-7
-
-
-def one_interval(problem, basis, length, tolerance=1e-13):
-    context = Context(problem, Settings(rtol=tolerance, atol=tolerance), SparseShifted())
-    chord, z = Chord(context, stops_early=False), problem.exact(np.zeros(1))[:, 0].copy()
-    trial = chord.guess(Start(0.0, z, problem.force(0.0, z), None), length, basis)
-    chord.solve(trial)
-    assert not trial.failure
-    return trial, OffNodeResidual(context.settings).error(trial)
 
 
 def observed_order(basis, error_of):
@@ -109,3 +96,15 @@ def test_a_pole_that_no_state_feels_is_bridged(caplog):
 def test_a_pole_that_drives_a_state_is_a_failure():
     with pytest.raises(IntegrationFailure):
         integrate(pole(1), 2.0, z0=[1, 1, 0], rtol=1e-6, atol=1e-6, bridges_poles=True, least_progress=1e-4)
+
+
+def test_a_swing_below_the_tolerance_grows_and_is_not_damped_away():
+    problem = Smooth(lambda t, z: [0.2 * z[0] + 7 * z[1], 0.2 * z[1] - 7 * z[0]], [1, 1])
+    integrator, _ = integrate(problem, 20.0, z0=[0, 1e-5], rtol=1e-3, atol=1e-3, finest=1e-3)
+    assert np.hypot(*integrator.z) == pytest.approx(1e-5 * np.exp(4), rel=0.05)
+
+
+def test_a_square_root_may_pass_through_zero():
+    problem = Smooth(lambda t, z: [z[1], np.sqrt(np.abs(t - 1)) - z[1]], [1, 0])
+    integrator, _ = integrate(problem, 2.0, z0=[0, 1], rtol=1e-9, atol=1e-9, blur=1e-6, shortest=1e-13)
+    assert integrator.z == pytest.approx([4 / 3, 1], abs=1e-8)

@@ -1,10 +1,11 @@
 from dataclasses import replace
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from raptor_andes.standalone.models import Event, Scenario, emt_inverter, emt_machine
+from raptor_andes.standalone.models import Event, Scenario, baselines, emt_inverter, emt_machine
 from raptor_andes.standalone.models.baselines import coupled_trapezoid, delayed_trapezoid
 
 (FAULT,) = emt_machine.scenarios()
@@ -49,6 +50,24 @@ def test_reusing_the_jacobian_changes_nothing():
     )
     assert fresh.success
     assert_allclose(reused.x, fresh.x, rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("baseline", "scenario", "step"),
+    [(coupled_trapezoid, scalar(-1.0), 0.01), (delayed_trapezoid, IDLE, 1e-4)],
+)
+def test_reusing_the_jacobian_saves_most_of_them(baseline, scenario, step, monkeypatch):
+    inverted, invert = [], baselines._invert
+
+    def counted(matrix):
+        jax.debug.callback(lambda: inverted.append(1))
+        return invert(matrix)
+
+    monkeypatch.setattr(baselines, "_invert", counted)
+    with jax.make_user_context(0)(1):  # keeps this trace apart from those of other tests
+        result = baseline(scenario, step, [scenario.t_span[1]], reuse_jacobian=True)
+    jax.effects_barrier()
+    assert result.success and 0 < len(inverted) < result.steps / 2
 
 
 def test_the_delay_costs_its_check_values():

@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from raptor_andes import Raptor
+from tests.integrator.problems import random_cases
 
 N = 80
 HEAT = sparse.diags([1.0, -2.0, 1.0], [-1, 0, 1], shape=(N, N), format="csr") * N**2
@@ -83,8 +84,31 @@ def test_events_on_an_endless_span():
 
 def test_one_variable_with_step_limits():
     result = solve_ivp(lambda t, y: -y[0], (0, -1), [1], Raptor, max_step=0.1, first_step=0.01)
-    assert result.t[1] == -0.01 and np.diff(result.t).min() >= -0.1 - 1e-15
+    assert result.t[1] == -0.01 and np.diff(result.t).min() >= -0.1
     assert_allclose(result.y[0], np.exp(-result.t), rtol=1e-5)
+
+
+def test_no_step_exceeds_max_step_even_by_rounding():
+    for random in random_cases(20):
+        start, longest = 10 ** random.uniform(-1, 3), 10 ** random.uniform(-11, 0)
+        end = start + random.choice([-1, 1]) * longest * random.choice([10, 10.03])
+        result = solve_ivp(lambda t, y: [0.0], (start, end), [1], Raptor, max_step=longest)
+        assert result.success and np.abs(np.diff(result.t)).max() <= longest
+
+
+def test_max_step_is_possible_down_to_scipys_limit():
+    solver = Raptor(lambda t, y: -y, 1, [1.0], 2, max_step=12 * np.spacing(1))
+    assert solver.step() is None and solver.step_size == 12 * np.spacing(1)
+    solver = Raptor(lambda t, y: -y, 1, [1.0], 2, max_step=9 * np.spacing(1))
+    assert solver.step() == Raptor.TOO_SMALL_STEP and (solver.status, solver.t) == ("failed", 1)
+
+
+def test_a_sparsity_pattern_makes_a_jacobian_cost_a_few_calls():
+    calls = []
+    result = solve_ivp(
+        lambda t, y: calls.append(t) or HEAT @ y, (0, 0.1), WARM, Raptor, jac_sparsity=HEAT != 0
+    )
+    assert result.success and len(calls) - result.nfev == 3 * result.njev
 
 
 def test_empty_span_and_empty_state():

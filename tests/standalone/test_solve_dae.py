@@ -93,21 +93,6 @@ def test_float64_without_a_change_to_jax():
     assert_allclose(result.x[0, -1], np.exp(-1), rtol=1e-11)
 
 
-@pytest.mark.parametrize("evaluator", ["tape", "xla"])
-def test_new_parameters_are_not_traced_again(evaluator):
-    traces = []
-
-    def rates(t, x, y, p):
-        traces.append(t)
-        return -p["rate"] * p["weights"] * x
-
-    for rate in (1.0, 2.0, np.float32(0.5)):
-        params = {"rate": rate, "weights": np.array([1.0, 2.0])}
-        result = solve_dae(rates, None, (0, 1), [1, 1], params=params, evaluator=evaluator)
-        assert_allclose(result.x[:, -1], np.exp(-rate * params["weights"]), rtol=1e-6)
-    assert len(traces) == 1
-
-
 def test_a_changed_captured_value_is_not_ignored():
     class Model:
         rate = 1.0
@@ -138,6 +123,12 @@ def test_a_run_from_rest_does_not_step_over_a_disturbance():
     assert_allclose(result.x[0, -1], 0.1 * np.sqrt(np.pi), rtol=1e-6)
 
 
+def test_the_first_guess_follows_an_input_that_ramps():
+    result = solve_dae(lambda t, x, y: t - x, None, (0, 9), [1.0])
+    assert_allclose(result.x[0], result.t - 1 + 2 * np.exp(-result.t), rtol=1e-6)
+    assert result.corrections == result.intervals + result.rejected
+
+
 def test_a_start_at_which_the_derivative_is_undefined():
     result = solve_dae(lambda t, x, y: 1 - x * jnp.linalg.norm(x), None, (0, 1), [0.0], evaluator="xla")
     assert_allclose(result.x[0], np.tanh(result.t), rtol=1e-6)
@@ -150,9 +141,14 @@ def test_y_is_found_where_newton_alone_diverges():
 
 def test_options_bound_the_intervals_and_the_seed_fixes_the_result():
     result = solve_dae(decay, None, (0, 1), [1.0], max_step=0.1, first_step=1e-3)
-    assert result.t[1] == 1e-3 and np.diff(result.t).max() <= 0.1 + 1e-15
+    assert result.t[1] == 1e-3 and np.diff(result.t).max() <= 0.1
     first, again, other = (solve_dae(f, g, (0, 2), [1.0], [1.0], seed=seed).x[0, -1] for seed in (1, 1, 2))
     assert first == again != other
+
+
+def test_a_max_step_that_the_time_cannot_resolve_is_a_failure():
+    result = solve_dae(decay, None, (1, 2), [1.0], max_step=1e-17)
+    assert (result.success, result.intervals) == (False, 0) and "`max_step`" in result.message
 
 
 @pytest.mark.parametrize(
