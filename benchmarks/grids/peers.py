@@ -68,7 +68,8 @@ def on_our_tape(grid: Grid, name: str, stepper: Stepper, settings: Sequence[Sett
 
         def solve() -> Run:
             engine, schedule = Engine(system, options.read(system.TDS.config)), Schedule(system.TDS)
-            integrator, buses, steps, rows = engine.integrator, system.dae.n + system.Bus.v.a, 0, {}
+            integrator, steps, rows = engine.integrator, 0, {}
+            buses = engine.problem.layout.place[system.dae.n + system.Bus.v.a]
             engine.begin(0.0)
             while integrator.t < HORIZON:
                 stop = schedule.next_stop(integrator.t)

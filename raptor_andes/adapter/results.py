@@ -27,12 +27,15 @@ class Stats:
     jacobians: int
     factorizations: int
     events: tuple[LimiterEvent, ...]
+    local_intervals: int = 0  # of single plants, apart from the counts above, which are the whole grid's
+    local_events: int = 0  # those of `events` for which the grid did not stop
 
     def __str__(self) -> str:
+        local = f" ({self.local_events} within plants, on {self.local_intervals} intervals of their own)"
         return (
             f"{self.intervals} intervals ({self.rejected} rejected), {self.corrections} corrections, "
             f"{self.jacobians} Jacobians, {self.factorizations} factorizations, "
-            f"{len(self.events)} limiter events"
+            f"{len(self.events)} limiter events{local if self.local_intervals else ''}"
         )
 
 

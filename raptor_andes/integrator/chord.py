@@ -7,6 +7,7 @@ import numpy as np
 from raptor_andes.integrator import chord_kernels
 from raptor_andes.integrator.acceptance import strictness
 from raptor_andes.integrator.basis.cardinal import Basis
+from raptor_andes.integrator.derived import DerivedValues
 from raptor_andes.integrator.linear.sparse_lu import SingularMatrix
 from raptor_andes.integrator.method import Context, Start, Trial
 from raptor_andes.integrator.settings import worst_row
@@ -14,6 +15,7 @@ from raptor_andes.simd.arrays import Floats, aligned_zeros
 
 MOST_CORRECTIONS = 10
 _ITERATION_SHARE = 0.03  # of the tolerance: what an iteration leaves behind adds up over the run
+_LEAST_SHARE_LEFT = 1 / 30  # of the last correction, however well the iteration contracts
 _DOUBT, _NONLINEARITY = 0.7, 10.0
 _HOPELESS_RESIDUAL = 4.0  # an audit this far out will not pass after further corrections
 _TRUSTED_DAMPING = 4.0  # tolerances that a residual may be worth, undamped, before the damping is measured
@@ -31,6 +33,8 @@ class Chord:
         self._unmeasured = 1  # intervals since the damping was last confirmed, this one included
         self._allocate(0)
         self._guessed: Trial | None = None
+        self._derived = DerivedValues(context) if len(context.problem.derived) else None
+        self._derived_are_worst = False
 
     def guess(self, start: Start, length: float, basis: Basis) -> Trial:
         """One chord step from a trajectory that stands still. It needs no evaluation."""
@@ -72,15 +76,15 @@ class Chord:
         context, basis = self._context, trial.basis
         blur = context.settings.blur
         self._times = trial.start.t + trial.length * basis.points
-        algebraic_share = trial.length / blur if trial.length < blur else 1.0
-        previous = math.nan
+        self._algebraic_share = trial.length / blur if trial.length < blur else 1.0
+        previous, self._derived_are_worst = math.nan, False
         while True:
             context.problem.forces(self._times, self._points, self._forces)
             chord_kernels.residual_modes(
                 self._forces, trial.increments, context.problem.mass, trial.length, basis.slopes_at_points,
                 basis.to_modes, self._right,
             )  # fmt: skip
-            size, trial.residual, trial.motion, undamped = self._correct(trial, 0.0, algebraic_share)
+            size, trial.residual, trial.motion, undamped = self._correct(trial, 0.0, self._algebraic_share)
             trial.corrections += 1
             if self._is_done(trial, size, previous, undamped):
                 break
@@ -92,25 +96,35 @@ class Chord:
 
     def culprit(self) -> int:
         """A differential equation's residual is measured by how far it would move its state."""
+        if self._derived and self._derived_are_worst:
+            return len(self._forces) + self._derived.worst()
         return worst_row(self._forces / (1 + np.abs(self._context.problem.mass) / self._length)[:, None])
 
     def _is_done(self, trial: Trial, size: float, previous: float, undamped: float) -> bool:
-        if not math.isfinite(size):
-            trial.failure, trial.contraction = "an equation is NaN or infinite", 1.0
-            return True
-        factor = strictness(trial, self._context.settings)
-        goal = _ITERATION_SHARE / factor
         if trial.corrections == 1:
             # Until it is measured, the contraction is taken to be far worse than it last was.
             self._expected = self._expected**_DOUBT
             rate = max(self._expected, _NONLINEARITY * size / max(trial.motion, size, 1e-100))
-            converged = size * min(rate, 1.0) <= goal and size <= 30 * goal
-            return converged and self._damping_holds(trial, size, undamped, factor)
-        rate = trial.contraction = size / previous if previous else 1.0
-        self._expected = min(max(rate, 1e-4), 1.0)
-        left = size * rate / (1 - rate) if rate < 0.5 else size
-        if left <= goal and size <= 30 * goal:
-            if self._damping_holds(trial, size, undamped, factor):
+            share_left = min(rate, 1.0)
+        else:
+            rate = trial.contraction = size / previous if previous else 1.0
+            self._expected = min(max(rate, 1e-4), 1.0) if math.isfinite(rate) else 1.0
+            share_left = rate / (1 - rate) if rate < 0.5 else 1.0
+        share_left, own_size = max(share_left, _LEAST_SHARE_LEFT), size
+        if (
+            self._derived
+            and size * share_left * strictness(trial, self._context.settings) <= _ITERATION_SHARE
+        ):
+            size = self._with_derived(self._derived, trial, size)
+        if not math.isfinite(size):
+            trial.failure, trial.contraction = "an equation is NaN or infinite", 1.0
+            return True
+        factor = strictness(trial, self._context.settings)
+        goal, left = _ITERATION_SHARE / factor, size * share_left
+        if trial.corrections == 1:
+            return left <= goal and self._damping_holds(trial, own_size, undamped, factor)
+        if left <= goal:
+            if self._damping_holds(trial, own_size, undamped, factor):
                 return True
             if trial.corrections == MOST_CORRECTIONS or (trial.corrections > 2 and rate > _STALLED):
                 trial.failure = "the equations have no solution where their Jacobian points"
@@ -123,6 +137,14 @@ class Chord:
             trial.failure = self._context.settings.why_stalled(size, "the equations")
             return True
         return False
+
+    def _with_derived(self, derived: DerivedValues, trial: Trial, size: float) -> float:
+        """The size of the correction, counting the derived values, which the trial's measures now do too."""
+        correction, audit, motion = derived.measure(trial, self._times, self._points, self._modes)
+        audit *= self._algebraic_share
+        self._derived_are_worst = not audit <= trial.residual
+        trial.residual, trial.motion = max(trial.residual, audit), max(trial.motion, motion)
+        return size if correction <= size else correction
 
     def _damping_holds(self, trial: Trial, size: float, undamped: float, factor: float) -> bool:
         """Whether the residual really gives way to the last correction, in every equation at every node.
@@ -167,7 +189,7 @@ class Chord:
         if not fresh:  # it costs less than the factorisation that follows
             linearization.update(start.t, start.z)
         try:
-            linearization.factor(basis.shifts / trial.length, key)
+            linearization.factor(basis.shifts / trial.length, key, self._context.settings.rough_factors)
         except SingularMatrix:
             trial.failure = "the Jacobian is singular"
             self._forces[:] = start.force[:, None]

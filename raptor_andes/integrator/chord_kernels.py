@@ -25,6 +25,12 @@ from raptor_andes.simd.lanes import (
 _ROUNDOFF = 1e-13  # of a variable's size: no tolerance is finer than this
 
 
+@helper
+def weight_of(size: float, atol: float, rtol: float, size_cap: float) -> float:
+    """The reciprocal of the tolerance of a variable of this size."""
+    return 1.0 / (atol + rtol * max(min(size, size_cap), LEAST_SIZE_SHARE * size) + _ROUNDOFF * size)
+
+
 @kernel
 def residual_modes(
     forces: Floats,
@@ -91,7 +97,7 @@ def apply_correction(
     for i in range(len(origin)):
         row = i * width
         size = max(abs(origin[i]), abs(origin[i] + item(increments, row + functions - 1)))
-        weight = 1.0 / (atol[i] + rtol * max(min(size, size_cap), LEAST_SIZE_SHARE * size) + _ROUNDOFF * size)
+        weight = weight_of(size, atol[i], rtol, size_cap)
         for column in range(0, width, LANES):
             step = mix(modes, row, width - 2, from_modes, column)
             moved = load(increments, row + column) + step

@@ -1,23 +1,28 @@
 """The one interval loop."""
 
+import functools
 import itertools
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from raptor_andes.integrator.events.locator import Events
 from raptor_andes.integrator.linear.linearization import ShiftedSolver
 from raptor_andes.integrator.linear.sparse_lu import SparseShifted
-from raptor_andes.integrator.method import Context, Start, Trial
+from raptor_andes.integrator.method import Context, Interval, Start, Trial
 from raptor_andes.integrator.poles import bridge
-from raptor_andes.integrator.presets import Preset, tuned
+from raptor_andes.integrator.presets import Preset, for_plants, tuned
 from raptor_andes.integrator.problem import Problem
 from raptor_andes.integrator.restart import Restart
 from raptor_andes.integrator.settings import IntegrationFailure, Settings, worst_row
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices
+
+if TYPE_CHECKING:
+    from raptor_andes.integrator.local.crossings import LocalCrossings
 
 _logger = logging.getLogger("andes.raptor")
 
@@ -27,15 +32,6 @@ _PATIENCE, _SLIGHT_JUMP = 4, 1e-3
 _SAME_BRANCH = 10.0  # tolerances; an accepted interval ends nearer than this to its own root
 _STRETCH = 1.05  # an interval grows this much to reach a stop, rather than leave a sliver
 _PROGRESS_WINDOW = 1000
-
-
-@dataclass(frozen=True, eq=False, slots=True)
-class Interval:
-    """An accepted piece, with what happens at its end."""
-
-    piece: Piece
-    crossed: Indices
-    restarts: bool  # a timer is due, or the piece ends off the algebraic equations
 
 
 class Integrator:
@@ -62,6 +58,7 @@ class Integrator:
         self._method = preset(self._context)
         self._events = Events(problem)
         self._restart = Restart(self._context, self._events)
+        self._divides = preset is tuned
         self._length: float | None = None
         self._previous: Piece | None = None
         self._stalls = 0  # changes of mode in a row that took no time
@@ -71,6 +68,11 @@ class Integrator:
         self.t, self.z = t, z
         self.z = self._restart.consistent(t, z)
         self._previous, self._restarted, self._jumped = None, True, True
+
+    def take_over(self, interval: Interval, atol: Floats) -> None:
+        """In place of `restart`: goes on from the end of another integrator's interval."""
+        self.atol[:], self._length, self._jumped, self._stalls = atol, interval.piece.length, False, 0
+        self.commit(interval)
 
     def solve(self, stop: float) -> Interval:
         """The next interval, which ends at `stop` or before it."""
@@ -96,17 +98,17 @@ class Integrator:
             method.solver.solve(trial)
             error = math.inf if trial.failure else method.acceptance.error(trial)
             if error <= 1:
-                break
+                kept, crossed, doubt = self._events.locate(trial)
+                if (error := max(error, doubt)) <= 1:
+                    break
             proposal = self._reject(trial, error)
 
-        kept, crossed = self._events.locate(trial)
+        interval, kept, reach = self._through_crossings(trial, stop, kept, crossed)
         self._length = method.controller.accepted(trial, error, kept)
         if length < proposal and self._length >= length:  # a stop made it short, not the error
             self._length = max(self._length, proposal)
-        end = stop if kept == 1 and length == stop - self.t else min(self.t + kept * length, stop)
-        if end - self.t > self.settings.longest:  # by rounding
-            end = math.nextafter(end, -math.inf)
-        return Interval(trial.piece().until(end), crossed, end == timer)
+        self._length = min(self._length, reach)
+        return replace(interval, restarts=True) if interval.piece.end == timer else interval
 
     def commit(self, interval: Interval) -> None:
         piece, switching = interval.piece, len(interval.crossed) > 0
@@ -116,7 +118,7 @@ class Integrator:
         self.counts.intervals += 1
         self._check_progress()
         self.problem.arrive(piece, switching or interval.restarts)
-        if switching:
+        if switching or not piece.is_smooth:
             self._context.linearization.discard()
         if (switching and self._events.switch(self.t, self.z, interval.crossed)) or interval.restarts:
             self.restart(self.t, self.z)
@@ -141,6 +143,31 @@ class Integrator:
             cause = "the algebraic equations have no solution nearby, as at a fold"
             raise IntegrationFailure(self.t, cause, self.problem.name_of(worst_row(moved)))
 
+    def _through_crossings(
+        self, trial: Trial, stop: float, kept: float, crossed: Indices
+    ) -> tuple[Interval, float, float]:
+        """The trial as far as it holds, the share of it that that is, and the longest that may follow."""
+        whole = self._end(trial.length, stop)
+        if kept == 1:
+            return Interval(trial.piece().until(whole), crossed), kept, math.inf
+        cut = Interval(trial.piece().until(min(self.t + kept * trial.length, whole)), crossed)
+        if not (self._divides and (division := self.problem.division())):
+            return cut, kept, math.inf
+        interval, reach = self._local.resolve(division, trial, whole, cut)
+        end = interval.piece.end
+        return interval, 1.0 if end == whole else (end - self.t) / trial.length, reach
+
+    @functools.cached_property
+    def _local(self) -> "LocalCrossings":
+        from raptor_andes.integrator.local.crossings import LocalCrossings  # a small problem starts sooner
+
+        return LocalCrossings(self._context, self._events, self._for_plant)
+
+    def _for_plant(self, plant: Problem) -> "Integrator":
+        return Integrator(
+            plant, replace(self.settings, bridges_poles=False, least_progress=-math.inf), for_plants
+        )
+
     def _start(self) -> Start:
         return Start(self.t, self.z, self.problem.force(self.t, self.z), self._previous)
 
@@ -148,6 +175,7 @@ class Integrator:
         length = self._length or math.inf
         if self._jumped:
             length = min(length, self._method.controller.first(start, self.settings.longest_first))
+            length = min(length, self.settings.longest_after_event) if self._length else length
             self._jumped = False
         if self._stalls > 2:  # the guards disagree within the trajectory's error, which shrinks with it
             length /= 2 * _STRETCH * 5
@@ -158,6 +186,10 @@ class Integrator:
         if remaining <= min(proposal * _STRETCH, self.settings.longest):
             return remaining
         return min(proposal, remaining / 2) if remaining < 1.5 * proposal else proposal
+
+    def _end(self, length: float, stop: float) -> float:
+        end = stop if length == stop - self.t else min(self.t + length, stop)
+        return math.nextafter(end, -math.inf) if end - self.t > self.settings.longest else end  # by rounding
 
     def _reject(self, trial: Trial, error: float) -> float:
         self.counts.rejected += 1

@@ -10,7 +10,7 @@ from raptor_andes.integrator.linear.linearization import Linearization, ShiftedS
 from raptor_andes.integrator.problem import Problem
 from raptor_andes.integrator.settings import Counts, Settings
 from raptor_andes.integrator.trajectory import Piece
-from raptor_andes.simd.arrays import Floats
+from raptor_andes.simd.arrays import Floats, Indices
 
 
 class Context:
@@ -52,6 +52,15 @@ class Trial:
     def piece(self) -> Piece:
         t = self.start.t
         return Piece(t, t + self.length, self.length, self.origin, self.increments, self.basis.table)
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Interval:
+    """An accepted piece, with what happens at its end."""
+
+    piece: Piece
+    crossed: Indices
+    restarts: bool = False  # a timer is due, or the piece ends off the algebraic equations
 
 
 class ShapeRule(Protocol):

@@ -1,10 +1,10 @@
 """Named choices of the method's parts."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 from raptor_andes.integrator.acceptance import OffNodeResidual
-from raptor_andes.integrator.basis.shapes import ExcitedMotion
+from raptor_andes.integrator.basis.shapes import ExcitedMotion, FixedBasis, ladder_basis
 from raptor_andes.integrator.chord import Chord
 from raptor_andes.integrator.controller import PIController
 from raptor_andes.integrator.method import Context, Method
@@ -19,6 +19,13 @@ def tuned(context: Context) -> Method:
     return Method(
         ExcitedMotion(context), chord, chord, OffNodeResidual(context.settings), PIController(context)
     )
+
+
+def for_plants(context: Context) -> Method:
+    """With one basis, so that the pieces of many plants can be read together."""
+    settings = context.settings
+    flattest = FixedBasis(ladder_basis(settings.functions, 0, settings.seed, settings.rtol))
+    return replace(tuned(context), shapes=flattest)
 
 
 @dataclass(frozen=True)

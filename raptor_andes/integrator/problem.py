@@ -2,10 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices
+
+if TYPE_CHECKING:
+    from raptor_andes.integrator.local.division import Division
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,8 @@ class Guards(NamedTuple):
     vetoes: Indices = NO_INDICES  # for each of those, -1 or a row that must be negative as well
     watched: Indices = NO_INDICES  # the variables that they read
     slack: float = 0.0  # the hysteresis in the guards' values: smaller differences do not matter
+    limits: Indices = NO_INDICES  # for each guard, -1 or the variable that it keeps within a limit
+    resolution: float = math.inf  # how closely the samples must describe a guard that comes near zero
 
 
 class Problem(Protocol):
@@ -39,6 +44,7 @@ class Problem(Protocol):
     mass: Floats
     pattern: Pattern
     guards: Guards = Guards()
+    derived: Indices = NO_INDICES  # the rows of `derive` that are held to the tolerance
 
     def force(self, t: float, z: Floats) -> Floats:
         """F at one point, as a new array."""
@@ -53,7 +59,16 @@ class Problem(Protocol):
         """dF/dt times `length`, for a better first guess. None if F does not depend on the time."""
         return None
 
+    def derive(self, times: Floats, points: Floats) -> Floats:
+        """Shape (rows, 8): values that follow from the variables, and so are not solved for."""
+        return points[:0]
+
+    def division(self) -> "Division | None":
+        """Its plants, if it is large enough to gain by them."""
+        return None
+
     def name_of(self, variable: int) -> str:
+        """From n on, the numbers are those of the rows of `derive`."""
         return f"variable {variable}"
 
     def guard_values(self, times: Floats, points: Floats, rates: Floats) -> Floats:

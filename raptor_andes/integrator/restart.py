@@ -14,15 +14,18 @@ from raptor_andes.simd.arrays import LANES, Floats, aligned_zeros
 
 _MOST_NEWTON_STEPS = 40
 _MOST_MODE_CHANGES, _MOST_FAILURES = 60, 5
+_PATIENCE = 5
 _CONVERGED = 1e-2  # of the tolerance, for a Newton step; what it leaves is far smaller
 _CHORD_CONTRACTION = 0.05  # while the steps shrink this fast, the factors are kept
 _PROBE_RATIO = 100.0
+_STEP, _LONG, _SHORT = 0, 2, 4  # the lanes of the Newton step, and of the two probes
 
 
 class Restart:
     def __init__(self, context: Context, events: Events) -> None:
         self._context, self._events = context, events
         self._right, self._solution = aligned_zeros(2, len(context.atol), LANES)
+        self._disturbance = 1 + np.arange(len(context.atol)) * 0.618034 % 1
         # The second shift serves only to tell which variables are of higher index.
         self._shifts = np.array([1, 1 / _PROBE_RATIO, 1, 1], dtype=complex) / context.settings.instant
 
@@ -71,7 +74,7 @@ class Restart:
         if problem.mass.all():
             z[:] = before
             return
-        previous, factored = np.inf, False
+        previous, earlier, factored = np.inf, np.inf, False
         for count in range(_MOST_NEWTON_STEPS):
             force = problem.force(t, z)
             residual = force - problem.mass * (z - before) / context.settings.instant
@@ -79,17 +82,23 @@ class Restart:
                 raise self._failure(t, "an equation is NaN or infinite", residual)
             if not factored:
                 self._factor(t, z, force)
+            self._right[:, _STEP] = residual
+            if count == 0:
+                self._right[:, _SHORT] = self._right[:, _LONG] = (problem.mass == 0) * self._disturbance
+            context.linearization.solver.solve(self._right, self._solution)
             if count == 0:
                 self._mark_higher_index()
-            self._right[:, 0] = residual
-            context.linearization.solver.solve(self._right, self._solution)
-            step = self._solution[:, 0].copy()
+            step = self._solution[:, _STEP].copy()
             problem.restart_step(z, step, before)
             size = np.max(np.abs(step) / (context.settings.scale(z) + context.atol + 1e-11 * np.abs(z)))
             if size <= _CONVERGED:
                 return
             factored = size < _CHORD_CONTRACTION * previous and size < 100
             previous = size
+            if count % _PATIENCE == 0:  # in the wrong mode, the steps can circle a kink for ever
+                if size > earlier / 2 and len(self._events.violated(t, z, np.zeros(len(z)))):
+                    break
+                earlier = size
         raise self._failure(t, context.settings.why_stalled(previous, "the algebraic equations"), force)
 
     def _factor(self, t: float, z: Floats, force: Floats) -> None:
@@ -108,9 +117,7 @@ class Restart:
         context.atol[:] = context.settings.atol
         if algebraic.all():
             return
-        self._right[:, 0] = self._right[:, 2] = algebraic * (1 + np.arange(len(algebraic)) * 0.618034 % 1)
-        context.linearization.solver.solve(self._right, self._solution)
-        short, long = np.abs(self._solution[:, 0]), np.abs(self._solution[:, 2])
+        short, long = np.abs(self._solution[:, _SHORT]), np.abs(self._solution[:, _LONG])
         context.atol[algebraic & (short > _PROBE_RATIO / 3 * long) & (short > 1e3)] = np.inf
 
     def _failure(self, t: float, cause: str, force: Floats) -> IntegrationFailure:

@@ -26,6 +26,7 @@ class Settings:
     shortest: float = 0.0  # never below a few roundoff units of the time
     first: float | None = None
     longest_first: float = math.inf  # bounds the estimate that stands in for `first`
+    longest_after_event: float = math.inf  # a slight event would be followed by a hopeless length
     instant: float = 1e-12  # the length of the vanishing step that restarts a run
     # Over less time than this, an algebraic error counts by its integral: a square root that reaches
     # zero has no finite order.
@@ -33,6 +34,7 @@ class Settings:
     # An algebraic residual of this times 1 + |z| is harmless whatever the Jacobian. With 0, the equations
     # are in the units of their variables, and the tolerance serves.
     slight_residual: float = 0.0
+    rough_factors: bool = False  # the variables are of like size, so single precision can be tried for the LU
     bridges_poles: bool = False
     least_progress: float = 0.0  # a thousand intervals that cover less time than this are a failure
 
@@ -54,6 +56,7 @@ class Counts:
     corrections: int = 0
     jacobians: int = 0
     factorizations: int = 0
+    local_intervals: int = 0  # of single plants; no other count includes their work
 
 
 class IntegrationFailure(Exception):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -28,6 +29,7 @@ class Piece:
     origin: Floats  # (n,)
     increments: Floats  # (n, functions or more): z at the nodes, less the origin
     table: Floats
+    is_smooth: ClassVar[bool] = True
 
     def __call__(self, times: Floats, variables: Indices | None = None) -> Floats:
         """Shape (times, variables)."""
@@ -46,6 +48,10 @@ class Piece:
 
     def until(self, end: float) -> "Piece":
         return Piece(self.start, end, self.length, self.origin, self.increments, self.table)
+
+    def breaks(self) -> Floats:
+        """The times inside it at which it is not smooth."""
+        return np.zeros(0)
 
 
 def evaluate(

@@ -15,11 +15,11 @@ _WORTH_ALIGNING = 1024
 NO_INDICES: Indices = np.zeros(0, dtype=np.int64)
 
 
-def aligned_zeros(*shape: int) -> Floats:
+def aligned_zeros(*shape: int, dtype: type = np.float64) -> Floats:
     """Zeros that, if they are many, start on a cache line, so that no vector of eight straddles two."""
     size = math.prod(shape)
     if size < _WORTH_ALIGNING:
-        return np.zeros(shape)
-    block = np.zeros(size + LANES)
+        return np.zeros(shape, dtype)
+    block: Floats = np.zeros(size + LANES, dtype)
     skip = -(block.__array_interface__["data"][0] // block.itemsize) % LANES
     return block[skip : skip + size].reshape(shape)

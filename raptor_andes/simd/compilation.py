@@ -1,6 +1,7 @@
 """How kernels are compiled and cached."""
 
 import logging
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -40,14 +41,30 @@ def _loading_quickly(dispatcher: Any) -> Any:
     cache = getattr(dispatcher, "_cache", None)
     if cache is None or numba.version_info.short != _CHECKED_NUMBA:
         return dispatcher
+    from numba.core import environment
     from numba.core.runtime import rtsys
+
+    rebuild = environment._rebuild_env
+
+    def without_importing(module: str, constants: list, name: str) -> Any:
+        """Numba would import each of its modules that has lent code, only for globals that are not read."""
+        if module in sys.modules or not module.startswith("numba."):
+            return rebuild(module, constants, name)
+        stand_in = environment.Environment({"__name__": module})
+        stand_in.consts[:], stand_in.env_name = constants, name
+        return stand_in
 
     def load(signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
-        with cache._guard_against_spurious_io_errors():
-            return cache._load_overload(signature, context)
+        environment._rebuild_env = without_importing  # under the compiler's lock
+        try:
+            with cache._guard_against_spurious_io_errors():
+                return cache._load_overload(signature, context)
+        finally:
+            environment._rebuild_env = rebuild
 
     cache.load_overload = load
+    dispatcher._compilation_chain_init_hook = lambda: None  # it searches all packages for extensions
     return dispatcher
 
 

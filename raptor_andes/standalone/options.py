@@ -30,6 +30,10 @@ def build_integrator(
     functions: Any, seed: Any, preset: Any, basis: Any, parts: Any, points: Any,
 ) -> Integrator:  # fmt: skip
     n = len(problem.mass)
+    rtol, max_step, first_step = (
+        value.item() if getattr(value, "shape", None) == () else value
+        for value in (rtol, max_step, first_step)
+    )
     if not (isinstance(rtol, Real) and FINEST_RTOL <= float(rtol) < 1):
         raise ValueError(f"`rtol` must be one number, at least {FINEST_RTOL:g} and below 1, not {rtol!r}.")
     atol = _absolute_tolerance(atol, n)

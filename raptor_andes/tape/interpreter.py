@@ -27,7 +27,7 @@ from raptor_andes.simd.lanes import (
 )
 from raptor_andes.tape.graph import Op
 
-REGISTER = 16 * LANES  # doubles: long enough to hide the dispatch, short enough to stay in cache
+REGISTER = 32 * LANES  # doubles: long enough to hide the dispatch, short enough to stay in cache
 FIRST, LAST, DEVICES, BASES = range(4)  # the columns of `units`; a base follows for each region
 
 # π in three parts, of which the first two have so few bits that their multiples are exact.

@@ -1,7 +1,10 @@
 """Binds tapes to devices, and runs a program of all of them in one call."""
 
+import functools
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,27 +25,27 @@ class Machine:
 
     def __init__(self, units: Sequence[Unit]) -> None:
         self.units = units
-        self._devices = np.array([unit.devices for unit in units])
-        slots = [[len(u.tape.addresses), len(u.tape.inputs), u.tape.bits, len(u.tape.hoisted)] for u in units]
-        self.starts = self._starts(np.array(slots).T)  # by region, then unit; the last column is the total
-        sizes = self.starts[Region.INPUTS :, -1]
-        self._pool = np.zeros(sizes.sum() + LANES)
-        self._offsets = np.append([0, 0], np.cumsum(sizes))
-        self.inputs, self.bits, self.hoisted = np.split(self._pool[:-LANES], self._offsets[2:4])
-        self._addresses = np.concatenate([unit.addresses.ravel() for unit in units]).astype(np.uint32)
-        registers = max(program.registers for unit in units for program in unit.tape.programs.values())
-        self._registers = aligned_zeros((registers + 1) * interpreter.REGISTER)
-        self.output_starts: dict[str, Indices] = {}
-        self._linked = {name: self._link(name) for name in units[0].tape.programs}
+        plan = _plan(tuple((unit.tape, unit.devices) for unit in units))
+        self.starts, self.offsets, self.output_starts = plan.starts, plan.offsets, plan.output_starts
+        self._starts = plan.starts.tolist()
+        self.pool = np.zeros(plan.offsets[-1] + LANES)
+        self.inputs, self.bits, self.hoisted = (
+            self.pool[a:b] for a, b in itertools.pairwise(plan.offsets[1:])
+        )
+        self.addresses = np.concatenate([unit.addresses.ravel() for unit in units]).astype(np.uint32)
+        registers = aligned_zeros((plan.registers + 1) * interpreter.REGISTER)
+        self._linked = {
+            name: (*code, self.addresses, self.pool, registers) for name, code in plan.code.items()
+        }
         self._time = np.zeros(1)
 
     def view(self, array: np.ndarray, region: Region, unit: int) -> np.ndarray:
         """One unit's share of `inputs`, `bits` or `hoisted`, with shape (slots, devices)."""
-        first, last = self.starts[region, unit : unit + 2]
-        return array[first:last].reshape(-1, self.units[unit].devices)
+        starts = self._starts[region]
+        return array[starts[unit] : starts[unit + 1]].reshape(-1, self.units[unit].devices)
 
     def refresh(self) -> None:
-        self.at_point(PRELUDE, 0.0, self._pool, self._pool)
+        self.at_point(PRELUDE, 0.0, self.pool, self.pool)
 
     def at_point(self, program: str, t: float, z: Floats, out: Floats, *, clear: bool = False) -> None:
         self._time[0] = t
@@ -58,20 +61,39 @@ class Machine:
     def at_rows(self, program: str, times: Floats, rows: Floats, out: Floats) -> None:
         """`rows` and `out` have shape (times, rows)."""
         flat = rows.ravel()
-        interpreter.run(*self._linked[program], np.array(times), flat, flat, out.ravel(), 1, True)
+        interpreter.run(*self._linked[program], np.array(times), flat, flat, out.ravel(), 1, False)
 
-    def _starts(self, slots: Indices) -> Indices:
-        starts = np.zeros((len(slots), len(self.units) + 1), dtype=np.int64)
-        starts[:, 1:] = np.cumsum(slots * self._devices, axis=1)
-        return starts
 
-    def _link(self, name: str) -> tuple:
-        programs = [unit.tape.programs[name] for unit in self.units]
+class _Plan(NamedTuple):
+    starts: Indices  # by region, then unit; the last column is the total
+    offsets: Indices  # of each region in the pool
+    output_starts: dict[str, Indices]
+    code: dict[str, tuple]
+    registers: int
+
+
+@functools.lru_cache(maxsize=256)
+def _plan(units: tuple[tuple[Tape, int], ...]) -> _Plan:
+    tapes, devices = [tape for tape, _ in units], np.array([count for _, count in units])
+
+    def starts_of(slots: list) -> Indices:
+        return np.cumsum(np.vstack([np.zeros_like(slots[0]), slots * devices[:, None]]), axis=0).T
+
+    starts = starts_of(
+        [[len(tape.addresses), len(tape.inputs), tape.bits, len(tape.hoisted)] for tape in tapes]
+    )
+    offsets = np.append([0, 0], np.cumsum(starts[Region.INPUTS :, -1]))
+    output_starts, code = {}, {}
+    for name in tapes[0].programs:
+        programs = [tape.programs[name] for tape in tapes]
         lengths = np.array([len(program.code) for program in programs])
-        self.output_starts[name] = self._starts(np.array([[program.outputs for program in programs]]))[0]
-        bases = self.starts[:, :-1] + self._offsets[:4, None]
-        ends = np.cumsum(lengths)
-        table = np.vstack([ends - lengths, ends, self._devices, bases, self.output_starts[name][:-1]]).T
-        code = np.concatenate([program.code for program in programs])
-        constants = np.concatenate([program.constants for program in programs])
-        return code, constants, table[lengths > 0].copy(), self._addresses, self._pool, self._registers
+        output_starts[name] = starts_of([[program.outputs] for program in programs])[0]
+        ends, bases = np.cumsum(lengths), starts[:, :-1] + offsets[:4, None]
+        table = np.vstack([ends - lengths, ends, devices, bases, output_starts[name][:-1]]).T
+        code[name] = (
+            np.concatenate([program.code for program in programs]),
+            np.concatenate([program.constants for program in programs]),
+            table[lengths > 0].copy(),
+        )
+    registers = max(program.registers for tape in tapes for program in tape.programs.values())
+    return _Plan(starts, offsets, output_starts, code, registers)

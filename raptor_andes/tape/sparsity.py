@@ -3,7 +3,7 @@
 A set of devices is an integer with one binary digit for each.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
@@ -22,7 +22,7 @@ def nonzero(nodes: Sequence[Node], tape: Tape, inputs: Mask, hoisted: Mask) -> d
     runs with arbitrary values for the bits.
     """
     everywhere = (1 << inputs.shape[1]) - 1
-    input_sets, sets = _to_sets(inputs), dict(zip(tape.hoisted, _to_sets(hoisted), strict=True))
+    input_sets, sets = to_sets(inputs), dict(zip(tape.hoisted, to_sets(hoisted), strict=True))
     for node in nodes:
         op, args = node.op, node.args
         if node in sets:
@@ -33,7 +33,7 @@ def nonzero(nodes: Sequence[Node], tape: Tape, inputs: Mask, hoisted: Mask) -> d
             sets[node] = sets[args[-2]] | sets[args[-1]]
         elif op in _ZERO_WITH_FIRST:
             sets[node] = sets[args[0]]
-        elif op is Op.INPUT:
+        elif op is Op.INPUT and node.key in tape.inputs:
             sets[node] = input_sets[tape.inputs[node.key]]
         else:
             sets[node] = 0 if node is node.graph.zero else everywhere
@@ -64,13 +64,27 @@ def bits_that_matter(
     return to_mask(matters, devices)
 
 
+def variables_that_matter(
+    nodes: Sequence[Node], roots: Sequence[tuple[Node, int]], sets: Mapping[Node, int]
+) -> dict[Hashable, int]:
+    """For each variable, the devices on which a root depends on it. A root comes with those it counts on."""
+    reached = dict.fromkeys(nodes, 0)
+    for node, among in roots:
+        reached[node] |= among
+    for node in reversed(nodes):
+        if node.moves and (among := reached[node] & sets[node]):
+            for arg in node.args:
+                reached[arg] |= among
+    return {node.key: among for node, among in reached.items() if node.op is Op.VARIABLE}
+
+
 def to_mask(sets: Sequence[int], devices: int) -> Mask:
     size = -(-devices // 8)
     packed = np.frombuffer(b"".join(among.to_bytes(size, "little") for among in sets), dtype=np.uint8)
     return np.unpackbits(packed.reshape(-1, size), axis=1, count=devices, bitorder="little").view(bool)
 
 
-def _to_sets(mask: Mask) -> list[int]:
+def to_sets(mask: Mask) -> list[int]:
     packed = np.packbits(mask, axis=1, bitorder="little")
     data, size = packed.tobytes(), packed.shape[1]
     return [int.from_bytes(data[at : at + size], "little") for at in range(0, len(data), size)]

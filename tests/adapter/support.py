@@ -64,6 +64,13 @@ def build(case=KUNDUR, add=(), change=None, models=(), options=None, **config):
     return system
 
 
+def divide(monkeypatch, largest_share=0.5):
+    """Lets the smallest grid keep its crossings in its plants, and factor in single precision."""
+    monkeypatch.setattr("raptor_andes.adapter.system.problem.LEAST_DIVIDED", 0)
+    monkeypatch.setattr("raptor_andes.adapter.system.plants._LARGEST_SHARE", largest_share)
+    monkeypatch.setattr("raptor_andes.integrator.linear.sparse_lu.LEAST_FOR_SINGLES", 0)
+
+
 def configure(system, **config):
     for key, value in config.items():
         setattr(system.TDS.config, key, value)

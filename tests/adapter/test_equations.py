@@ -11,8 +11,9 @@ from andes.linsolvers.scipy import spmatrix_to_csc
 
 from raptor_andes.adapter.system.problem import SystemProblem
 from raptor_andes.adapter.tracing import blocks, services
-from raptor_andes.adapter.tracing.model import trace
-from tests.adapter.support import build
+from raptor_andes.adapter.tracing.model import derivable, trace, traces_made
+from raptor_andes.adapter.tracing.symbolic import symbolic
+from tests.adapter.support import build, fault, run
 
 WITHOUT_SERVICES = [
     "kundur/kundur_full.xlsx",
@@ -21,6 +22,11 @@ WITHOUT_SERVICES = [
     "npcc/npcc.xlsx",
 ]
 WITH_SERVICES = [f"ieee14/ieee14_{name}.xlsx" for name in ("wt3", "esd1", "esst4b", "ac8b", "freqdiv")]
+
+
+@pytest.fixture
+def all_unknown(monkeypatch):
+    monkeypatch.setattr("raptor_andes.adapter.system.layout._is_free", lambda *_: False)
 
 
 def perturbed(case):
@@ -45,9 +51,9 @@ def jacobian(problem, z):
 
 
 @pytest.mark.parametrize("case", WITHOUT_SERVICES + WITH_SERVICES)
-def test_residuals_and_jacobian(case):
+def test_residuals_and_jacobian(case, all_unknown):
     system, problem, z = perturbed(case)
-    dae, stored = system.dae, problem.stored
+    dae, stored = system.dae, problem.layout.stored
     theirs, observed = dae.fg.copy(), dae.b.copy()
     system.j_update(system.exist.pflow_tds)
     their_jacobian = scipy.sparse.bmat(
@@ -55,13 +61,32 @@ def test_residuals_and_jacobian(case):
     ).toarray()
     assert np.abs(theirs).max() > 0.1
     assert problem.force(0.0, z)[:stored] == pytest.approx(theirs, rel=1e-12, abs=1e-7)
-    assert problem.observe(np.zeros(1), z[None])[0] == pytest.approx(observed)
+    assert problem._row(0.0, z)[stored:] == pytest.approx(observed)
 
     ours = jacobian(problem, z)
     if case in WITHOUT_SERVICES:  # ANDES takes a service for a constant, and leaves pegged rows as they are
         free = np.setdiff1d(np.arange(stored), np.append(problem.mode.pegged(), problem._sink))
         assert np.abs(ours[np.ix_(free, free)] - their_jacobian[np.ix_(free, free)]).max() < 1e-9
+    assert_is_the_derivative(problem, z)
 
+
+@pytest.mark.parametrize("case", WITHOUT_SERVICES + WITH_SERVICES)
+def test_variables_that_are_not_solved_for_meet_their_equations(case):
+    system, problem, z = perturbed(case)
+    layout, dae = problem.layout, system.dae
+    assert len(layout.derived) > 0.3 * layout.stored
+    for _ in range(3):  # until both have pegged the same states
+        problem.write(0.0, z := problem.start(None))
+        ours = dae.fg.copy()
+        system.TDS.fg_update(system.exist.pflow_tds)
+    assert not ours[layout.derived].any() and np.abs(ours).max() > 0.1
+    free = np.setdiff1d(np.arange(layout.stored), layout.kept[problem.mode.pegged()])
+    assert dae.fg[free] == pytest.approx(ours[free], rel=1e-9, abs=1e-7)
+    assert_is_the_derivative(problem, z)
+
+
+def assert_is_the_derivative(problem, z):
+    ours = jacobian(problem, z)
     directions = np.random.default_rng(1).normal(size=(len(z), 8))
     directions[problem._sink] = 0
     misses = []
@@ -85,9 +110,16 @@ def test_every_registered_model_is_traced():
         )
         assert all(blocks.known_type(block) for block in model.discrete.values()), name
         assert not any(services.is_numeric(item) for item in model.services_var.values()), name
-        if name != "ESDC1A" and trace(model, None, frozenset(), frozenset()).hosted:
-            hosted.append(name)
+        if name != "ESDC1A":
+            traced = symbolic(model, None, frozenset(), frozenset())
+            trace(traced, derivable(traced, frozenset(traced.explicit)))
+            hosted += [name] if traced.hosted else []
     assert hosted == ["FreqDiv"]
+
+
+def test_another_system_of_the_same_models_is_not_traced_again():
+    traces = [traces_made() for _ in range(2) if run(build("ieee14/ieee14_solar.xlsx", [fault(9)], tf=0.15))]
+    assert traces[0] == traces[1]
 
 
 def arguments(model):

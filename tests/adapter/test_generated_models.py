@@ -6,7 +6,7 @@ from andes.core import Algeb, Model, ModelData, NumParam, State
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from tests.adapter.stages import END, STAGES, STEP, TIMES, Stage, declare_parameters, draw_parameters
-from tests.adapter.support import EFFORT, build, run, series
+from tests.adapter.support import EFFORT, build, divide, run, series
 
 DEVICES, LENGTH, CHAINS = 4, 3, 2
 SHIFT = 6  # samples by which a twin's edge may be early or late
@@ -42,9 +42,11 @@ def chained(chains):
 
 
 @pytest.mark.parametrize("seed", range(len(STAGES) // (LENGTH * CHAINS) * 2 * EFFORT))
-def test_chains_of_blocks_keep_their_meaning(seed):
-    """Each run of seeds deals out every kind of stage once."""
+def test_chains_of_blocks_keep_their_meaning(seed, monkeypatch):
+    """Each run of seeds deals out every kind of stage once. In every other, a device is a plant."""
     deal, hand = divmod(seed, len(STAGES) // (LENGTH * CHAINS))
+    if deal % 2:
+        divide(monkeypatch)
     kinds = np.random.default_rng(deal).permutation(list(STAGES)).reshape(-1, CHAINS, LENGTH)[hand]
     chains = [{f"s{c}{k}": str(kind) for k, kind in enumerate(row)} for c, row in enumerate(kinds)]
     random = np.random.default_rng([1, seed])

@@ -123,6 +123,10 @@ def test_a_snapshot_of_format_1_goes_on_and_back(case):
     start = {"masses": system.dae.Tf.copy(), "shunts": shunts, "stale": None}
     stored = vars(run(system, tf=0.4).TDS)
     del stored["_raptor_origin"], stored["_raptor_rewound"], stored["_raptor_record"]["guess"]
+    del (
+        stored["_raptor_record"]["counts"]["local_intervals"],
+        stored["_raptor_record"]["counts"]["local_events"],
+    )
     stored["_raptor_start"], stored["_raptor_record"]["format"] = start, 1
     stored["_raptor_engine"] = ()
     run(system, tf=1.0)

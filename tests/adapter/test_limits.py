@@ -8,7 +8,7 @@ import pytest
 from andes.core.discrete import AntiWindup
 from andes.core.param import NumParam
 
-from tests.adapter.support import EFFORT, KUNDUR, build, configure, fault, run, series, toggle
+from tests.adapter.support import EFFORT, KUNDUR, alter, build, configure, fault, run, series, toggle
 
 STOCK = Path(andes.get_case(KUNDUR)).parents[1]
 QUICK = [
@@ -58,6 +58,18 @@ def test_no_state_leaves_its_limits_after_a_fault(case, instant):
 def test_a_lag_too_fast_to_show_a_force_stops_at_its_limit(constant):
     system = run(build(KUNDUR, [fault(7, 0.1, 0.25, 0.01)], {"EXDC2.TA": constant}, tf=0.6))
     assert series(system, "EXDC2.LA_y").max() == pytest.approx(system.EXDC2.VRMAX.v.max(), abs=1e-4)
+
+
+def test_a_limit_that_drops_below_a_state_at_rest_takes_it_along():
+    lowered = [alter("TGOV1", device, "VMAX", 0.1, 5.0) for device in (1, 2, 3, 4)]
+    assert run(build(KUNDUR, lowered, tf=0.11)).TGOV1.LAG_y.v == pytest.approx([5] * 4)
+
+
+def test_a_state_beyond_its_limit_and_on_its_way_back_is_left_alone_at_an_event():
+    system = run(build("ieee14/ieee14_solar.xlsx", [fault(7)], {"REECA1.Imax": 0.6}, tf=0.25))
+    current, limit = (series(system, f"REGCA1.{name}")[:, 0] for name in ("S0_y", "LVPL_y"))
+    cleared = np.searchsorted(system.dae.ts.t, 0.2)
+    assert current[cleared] > limit[cleared] + 0.05
 
 
 @pytest.mark.parametrize("load", ["p2p", "p2i", "ZIP"])

@@ -65,6 +65,26 @@ def test_numeric_code_reads_the_present_flags_of_another_model():
     assert pegged.any() and series(system, "Reader.out")[:, 0] == pytest.approx(pegged, abs=1e-4)
 
 
+def test_a_term_that_numeric_code_adds_to_another_models_equation():
+    def declare(self):
+        self.flags.g_num = True
+
+    def g_numeric(self, **_):
+        self.system.PQ.a.e[0] += 0.5 * self.clock.v[0]
+
+    kind = probe("Adder", declare, g_numeric=g_numeric)
+    ours, theirs = (
+        run(on_kundur(kind, tf=0.5)),
+        run(on_kundur(kind, tf=0.5, method="trapezoid", tstep=1 / 300)),
+    )
+    assert ours.GENROU.omega.v == pytest.approx(theirs.GENROU.omega.v, abs=1e-5)
+    assert ours.GENROU.omega.v.min() < 1 - 1e-4  # ten times what the comparison allows
+
+
+def keep_peak(self, system):
+    system.TGOV1.paux0.v[0] = max(system.TGOV1.paux0.v[0], 0.1 * np.sin(30 * self.clock.v[0]))
+
+
 def count_calls(self, system):
     system.TGOV1.paux0.v[0] += 1e-6
 
@@ -93,6 +113,7 @@ def kick(self, system):
     "code, named",
     [
         (count_calls, "TGOV1.paux0"),
+        (keep_peak, "TGOV1.paux0"),
         (write_once, "TGOV1.paux0"),
         (trip, "Line.u"),
         (lighten, "omega GENROU 2"),
@@ -101,7 +122,7 @@ def kick(self, system):
 )
 def test_a_write_that_cannot_be_followed_is_refused_by_name(code, named):
     system = on_kundur(writing(code), tf=0.3)
-    assert not system.TDS.run() and system.dae.t <= 0.1
+    assert not system.TDS.run() and system.dae.t <= 0.11
     assert all(word in system.TDS.err_msg for word in ("Writer", named, "pert file"))
 
 

@@ -153,7 +153,11 @@ def test_the_trajectory_gives_any_variable_at_any_time(system):
 
 @pytest.mark.parametrize(
     "config",
-    [{"tstep": 0, "fixt": 0}, {"tstep": -1}, {"tf": np.array(0.2), "reltol": np.array(1e-3)}],
+    [
+        {"tstep": 0, "fixt": 0},
+        {"tstep": -1, "dtmax": np.inf},
+        {"tf": np.array(0.2), "reltol": np.array(1e-3)},
+    ],
     ids=str,
 )
 def test_values_that_andes_takes(config):

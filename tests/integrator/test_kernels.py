@@ -129,8 +129,9 @@ def first_crossing(*guards, veto=-1):
     values = np.array([guard(basis.samples) for guard in guards])
     count = len(guards) - (veto >= 0)
     crossings = np.empty(count)
-    cut = event_kernels.first_crossing(
+    cut, _ = event_kernels.first_crossing(
         values, np.arange(count), np.full(count, veto), basis.samples_to_series, 1e-6, crossings,
+        np.empty(count),
     )  # fmt: skip
     return cut, np.flatnonzero(crossings == cut).tolist()
 

@@ -81,7 +81,7 @@ def test_values_and_slopes(function, devices):
         function(x, y, p[:, None]),
     )
 
-    batch, rows = np.ones((2 * devices, 16)), np.ones((16, 2 * devices))
+    batch, rows = np.ones((2 * devices, 16)), np.zeros((16, 2 * devices))
     machine.at_batch("value", np.zeros(16), points, points, batch, clear=True)
     machine.at_rows("value", np.zeros(16), points.T, rows)
     for out in batch, rows.T:

@@ -92,6 +92,7 @@ def read(config: Any) -> Options:
         raise Refused(f"TDS.{name} is not an option. RAPTOR's own are: {', '.join(values)}.")
     values |= given | {name: getattr(config, name) for name in _SHARED}
     values = {name: _plain(value) for name, value in values.items()} | {"tstep": row_spacing(config)}
+    values["dtmax"] = 0 if np.array_equal(values["dtmax"], math.inf) else values["dtmax"]
     for name, allowed in ({PREFIX + name: own[1] for name, own in _OWN.items()} | _SHARED).items():
         if values[name] not in allowed:
             raise Refused(f"TDS.{name} is {values[name]!r}, but must be {allowed}.")

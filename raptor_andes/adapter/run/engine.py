@@ -6,15 +6,12 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.plugin.options import Options
 from raptor_andes.adapter.state import record
 from raptor_andes.adapter.system.inert_blocks import inert_blocks
 from raptor_andes.adapter.system.problem import SystemProblem
-from raptor_andes.adapter.tracing.model import block_settings
-from raptor_andes.integrator.basis.function_space import radau_nodes
+from raptor_andes.adapter.tracing.symbolic import block_settings
 from raptor_andes.integrator.loop import Integrator
 from raptor_andes.integrator.presets import PRESETS
 from raptor_andes.integrator.projection import Projection
@@ -38,7 +35,7 @@ class Engine:
         self._dead: list[Any] = []
         self._build(())
         for part in self.problem.host.parts if self.problem.host else ():
-            name, reason = part.model.class_name, part.traced.hosted
+            name, reason = part.model.class_name, part.symbolic.hosted
             _logger.info("RAPTOR evaluates %s through ANDES, which is slower: %s.", name, reason)
         for block in inert_blocks(system):
             _logger.warning("%s has no time constant, so ANDES's equations hold its output still.", block)
@@ -60,27 +57,22 @@ class Engine:
             seed=options.seed,
             longest=longest,
             shortest=1e-13,
+            longest_after_event=0.5,  # about a period of the rotors' swings
             instant=1e-9,
             blur=1e-6,
+            rough_factors=True,
             bridges_poles=True,
             least_progress=min(1e-4, 100 * longest),
         )
         self.integrator = Integrator(self.problem, settings, PRESETS[options.preset])
         self.projection = Projection(self.problem, settings, self.integrator.atol) if options.refine else None
         self._started = self.owes_restart = False
-        self._counted = dataclasses.asdict(self.integrator.counts)
-
-    @property
-    def outgrown(self) -> bool:
-        """Whether numeric code has moved something that the problem takes for a constant."""
-        return self.problem.set_points is not None and self.problem.set_points.found
+        self._counted = dict.fromkeys(record.COUNTS, 0)
 
     def grow(self, t: float, z: Floats) -> None:
-        """Goes on from this point, with a problem in which that moves."""
-        assert self.problem.set_points is not None
-        self.problem.write(t, z)
+        """Goes on from ANDES's present point, with a problem that suits the case as it is now."""
         self.close(t, z)
-        self._build(self.problem.set_points.moving)
+        self._build(self.problem.set_points.moving if self.problem.set_points else ())
         self.begin(t)
 
     def begin(self, t: float) -> None:
@@ -110,32 +102,25 @@ class Engine:
             return False
         if piece is not None:
             self.integrator.interrupt(piece.until(t))
-        self._restart(t, z)
+        if self.problem.outgrown:
+            self.grow(t, z)
+        else:
+            self._restart(t, z)
         return True
 
-    def dense_fields(self, piece: Piece) -> tuple:
-        """Observables depend on the mode, so they are worked out now, as further variables."""
-        problem, count = self.problem, piece.table.shape[1]
-        rows = piece.origin + np.vstack([np.zeros_like(piece.origin), piece.increments[:, :count].T])
-        origin, increments = piece.origin[: problem.stored], piece.increments[: problem.stored, :count]
-        if problem.observes:
-            observed = problem.observe(piece.start + piece.length * np.append(0, radau_nodes(count)), rows)
-            origin, increments = (
-                np.append(origin, observed[0]),
-                np.vstack([increments, (observed[1:] - observed[0]).T]),
-            )
-        return piece.start, piece.end, piece.length, origin, increments, piece.table
-
-    def keep(self, fields: tuple | None, end: float) -> None:
-        if fields is not None and end > fields[0]:
-            self._record["pieces"].append((fields[0], end, *fields[2:]))
+    def keep(self, pieces: list[tuple], end: float) -> None:
+        """Adds the fields of dense pieces to the record, as far as they stand."""
+        self._record["pieces"] += [
+            (start, min(stop, end), *rest) for start, stop, *rest in pieces if start < end
+        ]
 
     def close(self, t: float, z: Floats) -> None:
         """Leaves the record at this point."""
         kept, counts = self._record, self.integrator.counts
+        counted = vars(counts) | {"local_events": self.problem.mode.local_flips}
         for name in record.COUNTS:
-            kept["counts"][name] += getattr(counts, name) - self._counted[name]
-        self._counted = dataclasses.asdict(counts)
+            kept["counts"][name] += counted[name] - self._counted[name]
+        self._counted = counted
         kept["events"] += self.problem.mode.take_flips()
         kept["end"], kept["extras"] = t, z[self.problem.carried]
         kept["histories"] = [

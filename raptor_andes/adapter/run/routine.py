@@ -110,11 +110,11 @@ def _check_start(tds: Any) -> None:
 
 def _wind_up(tds: Any, engine: Engine, simulation: Simulation, began: float) -> None:
     system = tds.system
-    if simulation.z is not None:
+    if (z := simulation.open_point()) is not None:
         with np.errstate(all="ignore"), contextlib.suppress(Refused):  # the run has ended with that already
             if not simulation.finished:
-                engine.problem.write(simulation.t, simulation.z)
-        engine.close(simulation.t, simulation.z)
+                engine.problem.write(simulation.t, z)
+        engine.close(simulation.t, z)
         _logger.info("RAPTOR: %s.", stats(system))
     _hand_over(tds, simulation)
     tds.exec_time = time.perf_counter() - began

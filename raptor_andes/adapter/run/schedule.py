@@ -25,6 +25,7 @@ class Schedule:
         self.read()
 
     def read(self) -> None:
+        self._step = row_spacing(self._tds.config)
         self._models: dict[float, OrderedDict] = {}
         for model in () if self._system.options.get("flat") else self._timed:
             for t in np.concatenate([np.ravel(times) for times in model.get_times()]).tolist():
@@ -75,11 +76,11 @@ class Schedule:
 
     def row_count(self, t: float) -> float:
         """At least as many as are still to come."""
-        return (self._tds.config.tf - t) / row_spacing(self._tds.config) + len(self._marks) + 3
+        return (self._tds.config.tf - t) / self._step + len(self._marks) + 3
 
     def rows(self, after: float, until: float, most: int) -> Floats:
         """The first rows in (after, until]: about `most` of them."""
-        step, end = row_spacing(self._tds.config), float(self._tds.config.tf)
+        step, end = self._step, float(self._tds.config.tf)
         first = math.floor(after / step)
         until = min(until, (first + most + 1) * step)
         near = _SAME * max(1.0, until)
@@ -94,7 +95,7 @@ class Schedule:
         if marks:
             times = [t for t in times if not _is_near(marks, t, near)]
             times = sorted(times + [t for t in marks if after < t <= until])
-        return np.array(times)
+        return np.array(times, dtype=float)
 
 
 def _is_near(marks: list[float], t: float, near: float) -> bool:

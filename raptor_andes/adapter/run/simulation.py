@@ -1,17 +1,19 @@
 """Drives the integrator from event to event, and serves the output rows from its intervals."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from raptor_andes.adapter.run.dense import dense_pieces
 from raptor_andes.adapter.run.engine import Engine
 from raptor_andes.adapter.run.schedule import Schedule
 from raptor_andes.adapter.run.stability import AngleSpread
 from raptor_andes.adapter.run.storage import Storage
 from raptor_andes.adapter.state import record
-from raptor_andes.integrator.loop import Interval
+from raptor_andes.integrator.method import Interval
+from raptor_andes.integrator.settings import IntegrationFailure, worst_row
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import NO_INDICES, Floats
 
@@ -40,6 +42,7 @@ class Simulation:
             or not engine.problem.observes
             or any((config.store_z, config.store_f, config.store_h, config.store_i))
         )
+        self._problem_of_z = engine.problem
         self.schedule = Schedule(tds)
         self.storage = Storage(system, self.schedule.row_count(self.t), self._one_by_one)
         self._batch = max(8, _BATCH_VALUES // len(engine.problem.mass))
@@ -49,6 +52,7 @@ class Simulation:
         engine, config = self._engine, self._tds.config
         engine.begin(self.t)
         self._spread = AngleSpread(self._tds.system)
+        self._spread.read(engine.problem.layout.place)
         self._take_point()
         if self.t == 0 and self._tds.system.dae.kcount == 0:
             self._serve(np.zeros(1), engine.integrator.z[None].copy(), None)
@@ -59,27 +63,33 @@ class Simulation:
                 self._advance(self.schedule.next_stop(self.t))
                 continue
             engine.problem.write(self.t, z)
+            last = self._tds.system.dae.y.copy()
             if self._owes_call:
                 self._call_back()
             self.schedule.fire(self.t)
             if self.t >= config.tf:
-                self._finish(z)
+                self._finish(last)
                 return
             self._follow(None, always=engine.owes_restart)
 
     def _take_point(self) -> Floats:
         engine = self._engine
-        while engine.outgrown:
+        while engine.problem.outgrown:
+            engine.problem.write(engine.integrator.t, engine.integrator.z)
             engine.grow(engine.integrator.t, engine.integrator.z)
-        self.t, self.z = engine.integrator.t, engine.integrator.z
+            self._spread.read(engine.problem.layout.place)
+        self.t, self.z, self._problem_of_z = engine.integrator.t, engine.integrator.z, engine.problem
         return self.z
 
-    def _finish(self, z: Floats) -> None:
+    def open_point(self) -> Floats | None:
+        """The last point, unless its problem was replaced. ANDES and the record have it already then."""
+        return self.z if self._problem_of_z is self._engine.problem else None
+
+    def _finish(self, last: Floats) -> None:
         """Events at the end have fired, but the next run solves through them: ANDES shows the last row."""
         system, self.finished = self._tds.system, True
-        last = z[system.dae.n : self._engine.problem.stored]
         if not np.array_equal(system.dae.y, last):
-            record.of(self._tds)["guess"] = last.copy(), system.dae.y.copy()
+            record.of(self._tds)["guess"] = last, system.dae.y.copy()
             system.dae.y[:] = last
         system.vars_to_models()
 
@@ -90,10 +100,10 @@ class Simulation:
             self._serve(np.array([stop]), integrator.z[None].copy(), None)
             return
         interval = integrator.solve(stop)
-        if engine.outgrown:
+        if engine.problem.outgrown:
             return
         piece = interval.piece
-        dense = engine.dense_fields(piece) if engine.options.dense else None
+        dense = dense_pieces(engine.problem, integrator.settings, piece) if engine.options.dense else []
         try:
             while len(times := self.schedule.rows(self.t, piece.end, self._batch)):
                 if self._serve(times, piece(times), piece):
@@ -102,7 +112,7 @@ class Simulation:
                     break
             self.t, self.z = piece.end, None
             if piece.end >= self._tds.config.tf and (interval.restarts or len(interval.crossed)):
-                interval, engine.owes_restart = Interval(piece, NO_INDICES, restarts=False), True
+                interval, engine.owes_restart = Interval(piece, NO_INDICES), True
             integrator.commit(interval)
         except BaseException:
             if integrator.t == piece.start < self.t:  # the part that was served stands
@@ -114,31 +124,53 @@ class Simulation:
 
     def _serve(self, times: Floats, rows: Floats, piece: Piece | None) -> bool:
         """Says if a callback changed something, which ends the piece at that row."""
-        if self._engine.projection is not None:
-            self._engine.projection.apply(times, rows)
         unstable = self._spread.first_violation(rows)
         if unstable is not None:
             times, rows = times[: unstable + 1], rows[: unstable + 1]
         if self._one_by_one:
-            for self.t, self.z in zip(times.tolist(), rows, strict=True):
-                if self._show(piece, last=unstable is not None and self.t == times[-1]):
-                    return True
-                if unstable is None:
-                    self._progress(self.t)
+            for some_times, some_rows in self._by_mode(times, rows):
+                for self.t, self.z in zip(some_times.tolist(), some_rows, strict=True):
+                    if self._show(piece, last=unstable is not None and self.t == times[-1]):
+                        return True
+                    if unstable is None:
+                        self._progress(self.t)
         else:
-            observed = self._engine.problem.observe(times, rows) if self._tds.system.dae.ob else None
-            self.storage.add(times, rows, observed)
-            self.t, self.z = float(times[-1]), rows[-1]
+            for some_times, some_rows in self._by_mode(times, rows):
+                self.storage.add(some_times, some_rows, self._fill)
+                self.t, self.z = float(some_times[-1]), some_rows[-1]
         if unstable is not None:
             raise Stopped(f"{UNSTABLE} At t={self.t:.6g} s, {self._spread.describe(rows[-1])}")
         self._progress(self.t)
         return False
+
+    def _by_mode(self, times: Floats, rows: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Stretches of rows between the switches that plants have made, each with the problem in its mode."""
+        problem, projection = self._engine.problem, self._engine.projection
+        while len(times):
+            problem.advance(times[0])
+            count = times.searchsorted(problem.mode.next_change, side="right")
+            if projection is not None:
+                projection.apply(times[:count], rows[:count])
+            yield times[:count], rows[:count]
+            times, rows = times[count:], rows[count:]
+
+    def _fill(self, times: Floats, points: Floats, rows: Floats, first: int) -> None:
+        problem = self._engine.problem
+        if not problem.layout.fill(problem.equations.machine, times, points, rows, first):
+            self._check_finite(times, rows[:, first : first + problem.layout.stored])
+
+    def _check_finite(self, times: Floats, rows: Floats) -> None:
+        for t, row in zip(times.tolist(), rows, strict=True):
+            if not np.isfinite(row).all():
+                name = self._tds.system.dae.xy_name[worst_row(row)]
+                raise IntegrationFailure(t, "an equation is NaN or infinite", f"<{name}>")
 
     def _show(self, piece: Piece | None, last: bool) -> bool:
         """One row, to whatever must see each of them."""
         tds, t = self._tds, self.t
         assert self.z is not None
         self._engine.problem.write(t, self.z)
+        self._check_finite(np.array([t]), tds.system.dae.xy[None])
         self.storage.add_present()
         if tds.config.qrt:
             wait = self._clock + t * tds.config.kqrt - time.time()
@@ -173,5 +205,5 @@ class Simulation:
         changed = self._engine.follow(self.t, self.z, piece, always)
         if changed:
             self.z = self._engine.integrator.z
-            self._spread.read()
+            self._spread.read(self._engine.problem.layout.place)
         return changed

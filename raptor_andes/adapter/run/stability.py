@@ -12,9 +12,9 @@ class AngleSpread:
 
     def __init__(self, system: Any) -> None:
         self._system = system
-        self.read()
 
-    def read(self) -> None:
+    def read(self, place: Indices) -> None:
+        """`place` gives each of ANDES's variables its column in the rows."""
         system = self._system
         self._angles: Indices = NO_INDICES
         if system.TDS.config.criteria and system.SynGen.n:
@@ -27,14 +27,15 @@ class AngleSpread:
                     if model.n
                 ]
             )
+        self._columns = place[self._angles]
 
     def first_violation(self, rows: Floats) -> int | None:
         if len(self._angles) < 2:
             return None
-        violated = np.ptp(rows[:, self._angles], axis=1) >= np.deg2rad(self._system.TDS.config.ddelta_limit)
+        violated = np.ptp(rows[:, self._columns], axis=1) >= np.deg2rad(self._system.TDS.config.ddelta_limit)
         return int(np.argmax(violated)) if violated.any() else None
 
     def describe(self, z: Floats) -> str:
-        angles, names = z[self._angles], self._system.dae.x_name
+        angles, names = z[self._columns], self._system.dae.x_name
         ahead, behind = (names[self._angles[pick(angles)]] for pick in (np.argmax, np.argmin))
         return f"<{ahead}> leads <{behind}> by {np.rad2deg(np.ptp(angles)):.1f} degrees."

@@ -1,6 +1,7 @@
 """Puts rows into `dae.ts`, many at a time, and from there into ANDES's output files."""
 
 import logging
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,44 +16,46 @@ _SMALL = 2**27  # bytes that need no asking
 
 
 class Storage:
-    """Rows go into one block laid out as `ts.txyz`. ANDES's dicts, and then its arrays, are views of it."""
+    """Rows go into one block, as in `ts.txyz` and then `ts.b`. ANDES's dicts and arrays are views of it."""
 
     def __init__(self, system: Any, rows: float, one_by_one: bool) -> None:
         self._system, self._dae, self._config = system, system.dae, system.TDS.config
         dae, config, output = self._dae, self._config, system.Output
-        self._states, self._columns = dae.n, slice(0, dae.n + dae.m)
-        self._width = dae.n + dae.m
+        self._states, self._width, self._chosen = dae.n, dae.n + dae.m, None
         if output.n:
-            self._columns = np.r_[output.xidx, dae.n + np.array(output.yidx)].astype(int)  # type: ignore[assignment]
-            self._states, self._width = len(output.xidx), len(self._columns)  # type: ignore[arg-type]
+            observed = dae.n + dae.m + np.arange(dae.ob)
+            self._chosen = np.r_[output.xidx, dae.n + np.array(output.yidx), observed].astype(int)
+            self._states, self._width = len(output.xidx), len(output.xidx) + len(output.yidx)
         rows = rows / config.save_every + 1 if config.save_every else 0
         self._capacity = int(min(rows, config.max_store) if config.limit_store else rows) + 1
         self._check_memory(copies=5 if one_by_one or dae.ts._ys else 1)
-        self._block, self._observed, self._used = np.empty((0, 0)), np.empty((0, 0)), 0
+        self._block, self._used = np.empty((0, 0)), 0
         writes = config.limit_store and not system.files.no_output
         self._spool = Spool(system.files.npz, append=dae._write_append) if writes else None
 
-    def add(self, times: Floats, rows: Floats, observed: Floats | None) -> None:
-        kept = self._kept(len(times))
-        times, rows = times[kept], rows[kept]
-        observed = None if observed is None else observed[kept]
-        ts = self._dae.ts
+    def add(self, times: Floats, points: Floats, fill: Callable[[Floats, Floats, Floats, int], None]) -> None:
+        """`fill(times, points, rows, first)` writes whole rows, from column `first` on."""
+        kept, dae, ts = self._kept(len(times)), self._dae, self._dae.ts
+        times, points = times[kept], np.ascontiguousarray(points[kept])
         while len(times):
             if self._used == len(self._block):
-                self._block, self._used = np.empty((self._capacity, 1 + self._width)), 0
-                self._observed = np.empty((self._capacity, self._dae.ob))
+                self._block, self._used = np.empty((self._capacity, 1 + self._width + dae.ob)), 0
             count = min(len(times), len(self._block) - self._used)
             if self._config.limit_store:
                 count = min(count, max(self._config.max_store - len(ts._ys), 1))
-            here, keys = slice(self._used, self._used + count), times[:count].tolist()
-            block = self._block[here]
-            block[:, 0], block[:, 1:] = times[:count], rows[:count, self._columns]
+            block, keys = self._block[self._used : self._used + count], times[:count].tolist()
+            if self._chosen is None:
+                fill(times[:count], points[:count], block, 1)
+            else:
+                rows = np.empty((count, dae.n + dae.m + dae.ob))
+                fill(times[:count], points[:count], rows, 0)
+                block[:, 1:] = rows[:, self._chosen]
+            block[:, 0] = keys
             ts._xs.update(zip(keys, block[:, 1 : 1 + self._states], strict=True))
-            ts._ys.update(zip(keys, block[:, 1 + self._states :], strict=True))
-            if observed is not None:
-                self._observed[here], observed = observed[:count], observed[count:]
-                ts._bs.update(zip(keys, self._observed[here], strict=True))
-            times, rows, self._used = times[count:], rows[count:], here.stop
+            ts._ys.update(zip(keys, block[:, 1 + self._states : 1 + self._width], strict=True))
+            if dae.ob:
+                ts._bs.update(zip(keys, block[:, 1 + self._width :], strict=True))
+            times, points, self._used = times[count:], points[count:], self._used + count
             self._offload_if_full()
 
     def add_present(self) -> None:
@@ -97,8 +100,8 @@ class Storage:
         if used == 0 or len(ts._ys) != used or next(iter(ts._ys.values())).base is not self._block:
             ts.unpack(warn_empty=False)
             return
-        ts.txyz = ts.txy = block = self._block[:used]
-        ts.t, ts.xy, ts.b = block[:, 0].copy(), block[:, 1:], self._observed[:used]
+        ts.txyz = ts.txy = block = self._block[:used, : 1 + self._width]
+        ts.t, ts.xy, ts.b = block[:, 0].copy(), block[:, 1:], self._block[:used, 1 + self._width :]
         ts.x, ts.y = ts.xy[:, : self._states], ts.xy[:, self._states :]
         ts.z, ts.f, ts.h, ts.i = np.zeros((4, used, 0))
 

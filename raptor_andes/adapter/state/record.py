@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 
 FORMAT = 2
-COUNTS = ("intervals", "rejected", "corrections", "jacobians", "factorizations")
+COUNTS = (
+    "intervals",
+    "rejected",
+    "corrections",
+    "jacobians",
+    "factorizations",
+    "local_intervals",
+    "local_events",
+)
 
 
 class Transient:
@@ -27,7 +35,7 @@ def existing(tds: Any) -> dict[str, Any] | None:
     if record is not None and record["format"] > FORMAT:
         raise ValueError("This System was saved by a later release of raptor-andes; please upgrade.")
     if record is not None and record["format"] == 1:
-        record.update(format=FORMAT, guess=None)
+        record.update(format=FORMAT, guess=None, counts=dict.fromkeys(COUNTS, 0) | record["counts"])
     return record
 
 

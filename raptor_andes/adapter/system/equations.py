@@ -1,15 +1,18 @@
 """The tapes of a whole case, with the inputs and bits that they run on."""
 
+import bisect
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
-from raptor_andes.adapter.system.parts import Part
-from raptor_andes.adapter.tracing.model import GUARDS, JACOBIAN, REPORT
+from raptor_andes.adapter.system.parts import Part, joined
+from raptor_andes.adapter.tracing.model import GUARDS, JACOBIAN, PIVOTS, REPORT, TracedModel
 from raptor_andes.adapter.tracing.switches import Kind
-from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices, Mask
+from raptor_andes.adapter.tracing.symbolic import SymbolicModel
+from raptor_andes.simd.arrays import Floats, Indices, Mask
 from raptor_andes.tape import sparsity
-from raptor_andes.tape.graph import Op
+from raptor_andes.tape.graph import Node, Op
 from raptor_andes.tape.machine import Machine
 from raptor_andes.tape.recording import Region
 
@@ -23,22 +26,29 @@ class Equations:
         self.parts, self._slack = parts, slack
         self._all_read = any(part.is_foreign for part in parts)  # a user's code may read any flag
         self.machine = machine = Machine([part.unit() for part in parts])
-        self.bits = machine.bits
+        self.bits, self._first_bits = machine.bits, machine.starts[Region.BITS].tolist()
         self.rows, self.columns = (
-            _joined([part.addresses_of([entry[side] for entry in part.traced.entries]) for part in parts])
+            joined([part.addresses_of([entry[side] for entry in part.traced.entries]) for part in parts])
             for side in (0, 1)
         )
         self.live_entries = np.zeros(len(self.rows), dtype=bool)
         self.live_bits = np.zeros(len(self.bits), dtype=bool)
-        self._index_guards()
+        self.nonzero_sets: list[dict[Node, int]] = []  # for each part
+        self.guard_rows, self.veto_rows, self.watched = guard_table(machine, parts)
+        self.is_comparison, self.is_sensed = np.zeros((2, len(self.bits)), dtype=bool)
+        for number, part in enumerate(parts):
+            if switches := part.symbolic.switches:
+                self.view_bits(self.is_comparison, number)[[s.kind is Kind.COMPARISON for s in switches]] = (
+                    True
+                )
+                self.view_bits(self.is_sensed, number)[part.traced.sensed] = True
 
         self._fresh = np.empty_like(machine.inputs)
         self._nonzero = np.zeros(len(machine.inputs) + len(machine.hoisted), dtype=bool)
-        self._changing = _joined(
-            [
-                machine.view(np.arange(len(machine.inputs)), Region.INPUTS, number)[part.changing_inputs()]
-                for number, part in enumerate(parts)
-            ]
+        places = np.arange(len(machine.inputs))
+        self._changing = joined(
+            machine.view(places, Region.INPUTS, number)[part.changing_inputs()]
+            for number, part in enumerate(parts)
         )
         self._reports = np.empty(machine.output_starts[REPORT][-1])
         self._guard_values = np.empty(machine.output_starts[GUARDS][-1])
@@ -64,13 +74,21 @@ class Equations:
 
     def bits_of(self, part: int) -> Floats:
         """Shape (switches, devices)."""
-        return self.machine.view(self.bits, Region.BITS, part)
+        return self.view_bits(self.bits, part)
+
+    def view_bits(self, values: np.ndarray, part: int) -> np.ndarray:
+        return self.machine.view(values, Region.BITS, part)
+
+    def pivots_hold(self) -> bool:
+        """Whether each variable that is not solved for still follows from its own equation."""
+        pivots = np.empty(self.machine.output_starts[PIVOTS][-1])
+        self.machine.at_point(PIVOTS, 0.0, pivots, pivots)
+        return bool(pivots.all())
 
     def locate_bit(self, bit: int) -> tuple[int, int, int]:
         """The numbers of its part, its switch and its device."""
-        starts = self.machine.starts[Region.BITS]
-        part = int(np.searchsorted(starts, bit, side="right")) - 1
-        switch, device = divmod(int(bit - starts[part]), self.parts[part].devices)
+        part = bisect.bisect_right(self._first_bits, bit) - 1
+        switch, device = divmod(bit - self._first_bits[part], self.parts[part].devices)
         return part, switch, device
 
     def guards_at(self, t: float, z: Floats) -> Floats:
@@ -82,7 +100,7 @@ class Equations:
         self.machine.at_point(REPORT, t, z, self._reports)
         starts = self.machine.output_starts[REPORT]
         for number, part in enumerate(self.parts):
-            if part.traced.reports and (only is None or part in only):
+            if part.symbolic.reports and (only is None or part in only):
                 part.write_reports(
                     self._reports[starts[number] : starts[number + 1]].reshape(-1, part.devices)
                 )
@@ -93,27 +111,6 @@ class Equations:
         self.parts[part].read_inputs(self.machine.view(self.machine.inputs, Region.INPUTS, part), self._slack)
         self.machine.refresh()
 
-    def _index_guards(self) -> None:
-        rows, vetoes, watched, kinds = [], [], [], []
-        for number, part in enumerate(self.parts):
-            switches, tape = part.traced.switches, part.traced.tape
-            if not switches:
-                continue
-            first = self.machine.output_starts[GUARDS][number]
-            table = np.arange(first, first + tape.programs[GUARDS].outputs * part.devices).reshape(
-                -1, part.devices
-            )
-            rows.append(table[: len(switches)])
-            vetoes.append(np.full_like(rows[-1], -1))
-            vetoes[-1][[switch.veto is not None for switch in switches]] = table[len(switches) :]
-            code = tape.programs[GUARDS].code
-            read = code[(code[:, 0] == Op.VARIABLE) | (code[:, 0] == Op.RATE), 3]
-            watched.append(self.machine.units[number].addresses[read])
-            kinds.append(np.repeat([switch.kind is Kind.COMPARISON for switch in switches], part.devices))
-        self.guard_rows, self.veto_rows = _joined(rows), _joined(vetoes)
-        self.watched = np.flatnonzero(np.bincount(_joined(watched)))
-        self.is_comparison: Mask = _joined(kinds).astype(bool)
-
     def _note_nonzeros(self) -> None:
         self.machine.refresh()
         self._nonzero |= np.concatenate([self.machine.inputs, self.machine.hoisted]) != 0
@@ -121,31 +118,50 @@ class Equations:
     def _analyse(self) -> None:
         inputs, hoisted = np.split(self._nonzero, [len(self._fresh)])
         machine, entries = self.machine, self.machine.output_starts[JACOBIAN]
-        self.analyses += 1
+        self.analyses, self.nonzero_sets = self.analyses + 1, []
         for number, part in enumerate(self.parts):
-            traced = part.traced
-            sets = sparsity.nonzero(
-                traced.nodes,
-                traced.tape,
-                machine.view(inputs, Region.INPUTS, number),
-                machine.view(hoisted, Region.HOISTED, number),
+            sets, live, matter = _liveness(
+                part.symbolic,
+                part.traced,
+                part.devices,
+                machine.view(inputs, Region.INPUTS, number).tobytes(),
+                machine.view(hoisted, Region.HOISTED, number).tobytes(),
+                self._all_read or bool(part.symbolic.hosted),
             )
-            live = sparsity.to_mask([sets[entry[2]] for entry in traced.entries], part.devices)
-            self.live_entries[entries[number] : entries[number + 1]] |= live.ravel()
-            if traced.switches:
-                always = [
-                    k
-                    for k, s in enumerate(traced.switches)
-                    if self._all_read or traced.read_by_andes or s.kind is not Kind.COMPARISON
-                ]
-                guards = [switch.guard for switch in traced.switches if switch.guard is not None]
-                roots = [*traced.results, *(s.veto for s in traced.switches if s.veto is not None)]
-                matter = sparsity.bits_that_matter(roots, guards, sets, always, part.devices)
-                machine.view(self.live_bits, Region.BITS, number)[:] |= matter
+            self.nonzero_sets.append(sets)
+            self.live_entries[entries[number] : entries[number + 1]] |= live
+            self.view_bits(self.live_bits, number)[:] |= matter
 
 
-def _joined(arrays: list) -> Indices:
-    return np.concatenate([NO_INDICES, *(array.ravel() for array in arrays)])
+@functools.lru_cache(maxsize=256)  # a study starts the same case thousands of times
+def _liveness(
+    symbolic: SymbolicModel, traced: TracedModel, devices: int, inputs: bytes, hoisted: bytes, every_bit: bool
+) -> tuple[dict[Node, int], Mask, Mask]:
+    """From which slots are not zero: the same of each node, and the entries and the bits that matter."""
+    masks = (np.frombuffer(slots, dtype=bool).reshape(-1, devices) for slots in (inputs, hoisted))
+    sets = sparsity.nonzero(traced.nodes, traced.tape, *masks)
+    always = [
+        k for k, switch in enumerate(symbolic.switches) if every_bit or switch.kind is not Kind.COMPARISON
+    ]
+    return (
+        sets,
+        sparsity.to_mask([sets[entry[2]] for entry in traced.entries], devices).ravel(),
+        sparsity.bits_that_matter(traced.results, traced.guards, sets, always, devices),
+    )
+
+
+def guard_table(machine: Machine, parts: Sequence[Part]) -> tuple[Indices, Indices, Indices]:
+    """For each bit its guard's row and its veto's, or -1; and the variables that those read."""
+    rows, vetoes, watched = [], [], []
+    for number, (part, unit) in enumerate(zip(parts, machine.units, strict=True)):
+        if switches := part.symbolic.switches:
+            table = np.arange(*machine.output_starts[GUARDS][number : number + 2]).reshape(-1, unit.devices)
+            rows.append(table[: len(switches)])
+            vetoes.append(np.full_like(rows[-1], -1))
+            vetoes[-1][[switch.veto is not None for switch in switches]] = table[len(switches) :]
+            code = unit.tape.programs[GUARDS].code
+            watched.append(unit.addresses[code[(code[:, 0] == Op.VARIABLE) | (code[:, 0] == Op.RATE), 3]])
+    return joined(rows), joined(vetoes), np.flatnonzero(np.bincount(joined(watched)))
 
 
 def _arbitrary(count: int) -> Floats:

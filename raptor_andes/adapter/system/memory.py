@@ -103,10 +103,10 @@ class Extension:
 
 def memories_of(part: Part, bits: Callable[[], Floats]) -> list[Memory]:
     def outside(label: str) -> Floats:
-        return bits()[[switch.label for switch in part.traced.switches].index(label)]
+        return bits()[[switch.label for switch in part.symbolic.switches].index(label)]
 
     found: list[Memory] = []
-    for block in part.model.discrete.values() if part.traced.remembered else ():
+    for block in part.model.discrete.values() if part.symbolic.remembered else ():
         if blocks.known_type(block) is discrete.Sampling:
             found.append(Sampler(block))
         elif blocks.known_type(block) is discrete.ShuntAdjust and block.enable:

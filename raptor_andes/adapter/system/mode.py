@@ -1,19 +1,30 @@
 """The bits of a case: how they start, how they flip, and when a switch is made to slide."""
 
-from collections.abc import Callable
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from raptor_andes.adapter.system.equations import Equations
 from raptor_andes.adapter.tracing.switches import ABOVE, BELOW, SLIDING, Kind
-from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices, Mask
-from raptor_andes.tape.recording import Region
+from raptor_andes.simd.arrays import Floats, Indices, Mask
 
 _CHATTER_FLIPS, _CHATTER_DWELL = 6, 0.02  # a switch slides after so many flips in a row, each this quick
 _INSIDE_SLACKS = 100  # a pegged state can be this far from a moving limit by the trajectory's own error
 _MOST_PASSES = 20
 
 Flip = tuple[float, str, str, bool]  # time, device, limit, and whether it is now engaged
+
+
+class Change(NamedTuple):
+    """A switch that a plant has made on its own, with the plant's slots of the pool after it."""
+
+    t: float
+    bits: list[int]
+    slots: Indices
+    values: Floats
 
 
 class Mode:
@@ -24,19 +35,20 @@ class Mode:
         self.flips: list[Flip] = []
         self._latest: dict[int, tuple[float, int]] = {}  # by bit: the last flip, and the chatter up to it
         self._net: dict[int, Flip] = {}  # the flips at the latest time that have not been undone
-        pegs, states = [NO_INDICES], [NO_INDICES]
+        self._ahead: list[Change] = []  # the latest first
+        self.local_flips = 0
+        self.state_of_bit = np.full(len(equations.bits), -1)  # the one that it pegs
         for number, part in enumerate(equations.parts):
-            first = equations.machine.starts[Region.BITS, number]
-            for position, switch in enumerate(part.traced.switches):
+            for position, switch in enumerate(part.symbolic.switches):
                 if switch.kind is Kind.PEG:
-                    pegs.append(first + position * part.devices + np.arange(part.devices))
-                    states.append(part.address(switch.state))
-        self._pegs, self._states = np.concatenate(pegs), np.concatenate(states)
+                    equations.view_bits(self.state_of_bit, number)[position] = part.address(switch.state)
+        self._pegs = np.flatnonzero(self.state_of_bit >= 0)
+        self._states = self.state_of_bit[self._pegs]
 
     def start(self, t: float, z: Floats) -> None:
         equations = self.equations
         for number, part in enumerate(equations.parts):
-            for bits, switch in zip(equations.bits_of(number), part.traced.switches, strict=True):
+            for bits, switch in zip(equations.bits_of(number), part.symbolic.switches, strict=True):
                 bits[:] = part.model._input[switch.flag] != 0 if switch.flag else 0.0
         equations.machine.refresh()
         self._follow(t, z, equations.is_comparison)
@@ -65,9 +77,7 @@ class Mode:
         """Says if a switch slides for the first time."""
         softened = False
         for bit in bits.tolist():
-            time, chatter = self._latest.get(bit, (-np.inf, 0))
-            chatter = chatter + 1 if t - time < _CHATTER_DWELL else 0
-            self._latest[bit], value = (t, chatter), self.equations.bits[bit]
+            chatter, value = self._count(t, bit, self._latest), self.equations.bits[bit]
             if value == SLIDING:
                 self._stop_sliding(t, z, bit)
             elif value in (BELOW, ABOVE):
@@ -81,10 +91,56 @@ class Mode:
         self.equations.machine.refresh()
         return softened
 
+    def may_toggle(self, t: float, bit: int, value: float, latest: dict[int, tuple[float, int]]) -> bool:
+        """Whether a flip would only swap 0 and 1. `latest` keeps count of the caller's own flips."""
+        chatters = self._count(t, bit, latest) >= _CHATTER_FLIPS and self.equations.is_comparison[bit]
+        return value in (0, 1) and not chatters
+
+    def expect(self, changes: list[Change]) -> None:
+        """They take effect as `advance` passes their times."""
+        self._ahead = sorted(changes, key=lambda change: change.t)[::-1]
+
+    @property
+    def next_change(self) -> float:
+        return self._ahead[-1].t if self._ahead else math.inf
+
+    def advance(self, t: float) -> bool:
+        """Carries out the changes before `t`, and says if there were any."""
+        due = self.next_change < t
+        while self.next_change < t:
+            change = self._ahead.pop()
+            self.equations.machine.pool[change.slots] = change.values
+            for bit in change.bits:
+                self._count(change.t, bit, self._latest)
+                self.local_flips += self._record(change.t, bit)
+        return due
+
+    @contextlib.contextmanager
+    def rehearsing(self) -> Iterator[Callable[[float], None]]:
+        """Gives an `advance` that only the tapes notice, and that is undone afterwards."""
+        pool, ahead = self.equations.machine.pool, list(self._ahead)
+        before = pool.copy()
+
+        def advance(t: float) -> None:
+            while ahead and ahead[-1].t < t:
+                change = ahead.pop()
+                pool[change.slots] = change.values
+
+        try:
+            yield advance
+        finally:
+            pool[:] = before
+
     def take_flips(self) -> list[Flip]:
         flips = [*self.flips, *self._net.values()]
         self.flips, self._net = [], {}
         return flips
+
+    def _count(self, t: float, bit: int, latest: dict[int, tuple[float, int]]) -> int:
+        """Notes a flip, and gives the number of quick ones in a row."""
+        time, chatter = latest.get(bit) or self._latest.get(bit, (-math.inf, 0))
+        latest[bit] = t, chatter + 1 if t - time < _CHATTER_DWELL else 0
+        return latest[bit][1]
 
     def _follow(self, t: float, z: Floats, among: Mask) -> None:
         equations = self.equations
@@ -109,12 +165,13 @@ class Mode:
         self.equations.machine.refresh()
         self.equations.bits[bit] = ABOVE if self.equations.guards_at(t, z)[bit] > -1 else BELOW
 
-    def _record(self, t: float, bit: int) -> None:
+    def _record(self, t: float, bit: int) -> int:
+        """Gives the change in the number of flips that are listed."""
         number, switch, device = self.equations.locate_bit(bit)
         part, value = self.equations.parts[number], self.equations.bits[bit]
-        label = part.traced.switches[switch].label
+        label = part.symbolic.switches[switch].label
         if label is None:
-            return
+            return 0
         if self._net and next(iter(self._net.values()))[0] != t:
             self.flips.extend(self._net.values())
             self._net = {}
@@ -127,3 +184,4 @@ class Mode:
         undone = self._net.pop(bit, None)
         if undone is None or undone[2] != flip[2]:
             self._net[bit] = flip
+        return (bit in self._net) - (undone is not None)

@@ -3,10 +3,13 @@
 from typing import Any
 
 import numpy as np
+from scipy.sparse import coo_array
 
+from raptor_andes.adapter.system.layout import Layout
 from raptor_andes.simd.arrays import Floats, Indices, Mask
 
 _DEAD_VOLTAGE = 1e-11  # a bolted fault leaves far more than this
+_WORTH_COMPARING = 300  # buses; from here on ANDES's search for islands takes as long as several intervals
 # Devices of these groups draw power from a bus, or pass it on, and cannot keep it alive.
 _PASSIVE = {"ACLine", "ACShort", "DynLoad", "Interface", "StaticLoad", "StaticShunt", "TimedEvent"}
 
@@ -14,9 +17,11 @@ _PASSIVE = {"ACLine", "ACShort", "DynLoad", "Interface", "StaticLoad", "StaticSh
 class Network:
     """Adds a 2 x 2 block for each bus to the Jacobian. A bus that is `held` keeps its voltage."""
 
-    def __init__(self, system: Any) -> None:
-        self._system = system
-        self._angles, self._voltages = system.Bus.a.a + system.dae.n, system.Bus.v.a + system.dae.n
+    def __init__(self, system: Any, layout: Layout) -> None:
+        self._system, self.is_free = system, np.ones(layout.size, dtype=bool)
+        self._angles, self._voltages = (
+            layout.place[system.dae.n + side.a] for side in (system.Bus.a, system.Bus.v)
+        )
         self.rows = np.concatenate([self._angles, self._angles, self._voltages, self._voltages])
         self.columns = np.tile(np.append(self._angles, self._voltages), 2)
         self._islanded = np.zeros(system.Bus.n, dtype=bool)
@@ -27,7 +32,11 @@ class Network:
         """Says if the set of buses without a branch changed."""
         system = self._system
         if system.conn._dirty and system.TDS.config.check_conn:
-            system.conn.check_connectivity(info=False)
+            only_lines = not (system.Jumper.n or system.Fortescue.n)
+            if system.Bus.n >= _WORTH_COMPARING and only_lines and _same_islands(system):
+                system.conn._dirty = False
+            else:
+                system.conn.check_connectivity(info=False)
         islanded = np.zeros_like(self._islanded)
         islanded[system.Bus.islanded_buses] = True
         if (islanded == self._islanded).all():
@@ -80,15 +89,15 @@ class Network:
         unfed = np.zeros_like(self._islanded)
         if len(system.Bus.island_sets) < 2:
             return unfed
-        fed = np.zeros(system.dae.n + system.dae.m, dtype=bool)
+        fed = np.zeros(system.dae.m, dtype=bool)
         for model in system.exist.pflow_tds.values():
             if model.group in _PASSIVE or model._all_replaced:
                 continue
             for variable in model.algebs_ext.values():
                 if variable.e_str is not None or model.flags.g_num:
                     running = model.ue.v != 0 if variable.n == model.ue.n else slice(None)
-                    fed[system.dae.n + variable.a[running]] = True
-        fed = fed[self._angles] | fed[self._voltages]
+                    fed[variable.a[running]] = True
+        fed = fed[system.Bus.a.a] | fed[system.Bus.v.a]
         for island in system.Bus.island_sets:
             unfed[island] = not fed[island].any()
         return unfed
@@ -98,4 +107,17 @@ class Network:
         self._free = np.flatnonzero(~held)
         self._free_angles, self._free_voltages = self._angles[self._free], self._voltages[self._free]
         self.held: Indices = np.append(self._angles[held], self._voltages[held])
+        self.is_free[self._angles] = self.is_free[self._voltages] = ~held
         self._resting = np.outer([-1.0, 0.0, 0.0, -1.0], held).ravel()
+
+
+def _same_islands(system: Any) -> bool:
+    """Whether the lines in service join the buses into the islands that ANDES found last."""
+    from scipy.sparse.csgraph import connected_components
+
+    bus, line = system.Bus, system.Line
+    starts, ends = line.a1.a[line.ue.v != 0], line.a2.a[line.ue.v != 0]
+    count, labels = connected_components(
+        coo_array((np.ones(len(starts)), (starts, ends)), (bus.n, bus.n)), directed=False
+    )
+    return count == len(bus.islands) and all(np.ptp(labels[island]) == 0 for island in bus.islands)

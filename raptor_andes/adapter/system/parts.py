@@ -1,6 +1,6 @@
 """Ties a traced model to the devices of one case."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,40 +8,52 @@ from andes.models.measurement.freqdiv import FreqDiv
 
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.plugin.options import row_spacing
-from raptor_andes.adapter.tracing.model import trace
-from raptor_andes.simd.arrays import Floats, Indices
+from raptor_andes.adapter.tracing.model import derivable, trace
+from raptor_andes.adapter.tracing.switches import SLACK
+from raptor_andes.adapter.tracing.symbolic import symbolic
+from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices
 from raptor_andes.tape.machine import Unit
 
-_STATUSES = {("value", "u"), ("value", "ue"), ("value", "uf")}
+STATUSES = {("value", "u"), ("value", "ue"), ("value", "uf")}
 
 
 class Part:
     """A model's devices, or one group of its variables that have another length.
 
-    The unknowns are ANDES's x, then its y, then the extras of each part from `first_extra` on.
+    A `Layout` decides which of its variables are solved for, and gives it their addresses.
     """
 
-    def __init__(
-        self, model: Any, equations: tuple[str, ...] | None, first_extra: int, driven: frozenset[str]
-    ) -> None:
-        self.model, self._equations, self.first_extra, self.driven = model, equations, first_extra, driven
+    def __init__(self, model: Any, equations: tuple[str, ...] | None, driven: frozenset[str]) -> None:
+        self.model, self._equations, self.driven = model, equations, driven
         self.devices = model.n if equations is None else getattr(model, equations[0]).n
         self.sliding: frozenset[int] = frozenset()
-        self.traced = trace(model, equations, self.sliding, driven)
+        self.symbolic = symbolic(model, equations, self.sliding, driven)
+
+    def take_out(self, explicit: frozenset[str]) -> None:
+        """Of these variables, as many as it can."""
+        self.traced = trace(self.symbolic, derivable(self.symbolic, explicit))
+
+    def bind(self, place: Indices, first_extra: int) -> None:
+        self._place, self.first_extra = place, first_extra
         self.extras = {
             extra.name: first_extra + position * self.devices + np.arange(self.devices)
-            for position, extra in enumerate(self.traced.extras)
+            for position, extra in enumerate(self.symbolic.extras)
         }
         self._addresses: dict[Hashable, Indices] = dict(self.extras.items())
 
     def let_slide(self, bit: int) -> None:
         self.sliding |= {bit}
-        self.traced = trace(self.model, self._equations, self.sliding, self.driven)
+        self.symbolic = symbolic(self.model, self._equations, self.sliding, self.driven)
+        self.traced = trace(self.symbolic, self.traced.derived)
+
+    @property
+    def has_history(self) -> bool:
+        return any(name.endswith(" earlier") for name in self.extras)
 
     @property
     def is_foreign(self) -> bool:
         """Whether it has numeric code that may do anything. FreqDiv's only adds to equations."""
-        return bool(self.traced.hosted) and type(self.model) is not FreqDiv
+        return bool(self.symbolic.hosted) and type(self.model) is not FreqDiv
 
     def unit(self) -> Unit:
         return Unit(self.traced.tape, self.devices, self.addresses_of(list(self.traced.tape.addresses)))
@@ -49,7 +61,7 @@ class Part:
     def address(self, name: Hashable) -> Indices:
         if name not in self._addresses:
             variable = getattr(self.model, str(name))
-            self._addresses[name] = self._sized(name, address_of(self.model.system, variable))
+            self._addresses[name] = self._sized(name, self._place[address_of(self.model.system, variable)])
         return self._addresses[name]
 
     def addresses_of(self, names: list[Hashable]) -> Indices:
@@ -57,34 +69,37 @@ class Part:
 
     def read_inputs(self, out: Floats, slack: float) -> None:
         """`out` has shape (inputs, devices)."""
-        model, values = self.model, self.model._input
+        values = self.model._input
         keys: Any = self.traced.tape.inputs
-        for slot, (kind, *path) in enumerate(keys):
-            if kind == "value":
-                value = values[path[0]]
-            elif kind == "attribute":
-                value = getattr(getattr(model, path[0]), path[1]).v
-            elif kind == "slack":
-                value = slack
-            elif kind == "mass":
-                value = model.system.dae.Tf[self.address(path[0])]
-            elif kind == "delay":
-                value = delay_of(getattr(model, path[0]))
-            else:
-                value = getattr(values[path[0]], kind)
+        for slot, key in enumerate(keys):
             try:
-                out[slot] = value
+                out[slot] = (
+                    values[key[1]] if key[0] == "value" else slack if key == SLACK else self.input(key)
+                )
             except ValueError:
-                raise self._wrong_length(".".join(path)) from None
+                raise self._wrong_length(".".join(key[1:])) from None
+
+    def input(self, key: tuple[str, ...]) -> Any:
+        model, (kind, name, *rest) = self.model, key
+        if kind == "value":
+            return model._input[name]
+        if kind in ("real", "imag"):
+            return getattr(model._input[name], kind)
+        member = getattr(model, name)
+        if kind == "attribute":
+            return getattr(member, rest[0]).v
+        if kind == "mass":
+            return model.system.dae.Tf[member.a]
+        return member.lower.v != member.upper.v if kind == "open" else delay_of(member)
 
     def changing_inputs(self) -> list[int]:
         """The slots of the inputs whose zeros are not going to last."""
-        changing = _STATUSES | self.traced.remembered
+        changing = STATUSES | self.symbolic.remembered
         return [slot for key, slot in self.traced.tape.inputs.items() if key in changing]
 
     def write_reports(self, reports: Floats) -> None:
         values = self.model._input
-        for (kind, name), report in zip(self.traced.reports, reports, strict=True):
+        for (kind, name), report in zip(self.symbolic.reports, reports, strict=True):
             if kind == "value":
                 values[name][:] = report
             elif kind == "equation":
@@ -94,7 +109,7 @@ class Part:
 
     def initial_extras(self) -> Floats:
         values = np.zeros((len(self.extras), self.devices))
-        for row, extra in zip(values, self.traced.extras, strict=True):
+        for row, extra in zip(values, self.symbolic.extras, strict=True):
             if extra.path is not None:
                 member = self.model
                 for name in extra.path:
@@ -118,8 +133,12 @@ class Part:
         )
 
 
+def joined(arrays: Iterable[np.ndarray]) -> Indices:
+    return np.concatenate([NO_INDICES, *(array.ravel() for array in arrays)])
+
+
 def address_of(system: Any, variable: Any) -> Indices:
-    """Among the unknowns or, for an observable, in `dae.b`."""
+    """In `dae.xy` or, for an observable, in `dae.b`."""
     return variable.a + system.dae.n if variable.v_code == "y" else variable.a
 
 
@@ -131,7 +150,6 @@ def delay_of(block: Any) -> float:
 def parts_of(system: Any, moving: Sequence[Any]) -> list[Part]:
     """`moving` are the parameters and services that numeric code writes."""
     parts: list[Part] = []
-    size = system.dae.n + system.dae.m
     for model in system.exist.pflow_tds.values():
         if model._all_replaced:
             continue
@@ -142,10 +160,9 @@ def parts_of(system: Any, moving: Sequence[Any]) -> list[Part]:
                 others.setdefault(variable.n, []).append(name)
         driven = frozenset(member.name for member in moving if member.owner is model)
         for equations in (None, *map(tuple, others.values())):
-            part = Part(model, equations, size, driven)
-            if equations is None or not part.traced.hosted:
+            part = Part(model, equations, driven)
+            if equations is None or not part.symbolic.hosted:
                 parts.append(part)
-                size += len(part.extras) * part.devices
     _refuse_overridden_sums(parts)
     return parts
 
@@ -155,7 +172,7 @@ def _refuse_overridden_sums(parts: list[Part]) -> None:
     overriding = [
         (part, name)
         for part in parts
-        for name in (*part.model.cache.e_setters, *(s.state for s in part.traced.switches if s.state))
+        for name in (*part.model.cache.e_setters, *(s.state for s in part.symbolic.switches if s.state))
     ]
     setters = any(part.model.cache.e_setters for part in parts)
     adding = [

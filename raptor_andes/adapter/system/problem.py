@@ -11,17 +11,19 @@ from andes.core.service import VarHold
 from raptor_andes.adapter.system.equations import Equations
 from raptor_andes.adapter.system.history import histories_of
 from raptor_andes.adapter.system.hosted import Host
+from raptor_andes.adapter.system.layout import Layout
 from raptor_andes.adapter.system.memory import memories_of
 from raptor_andes.adapter.system.mode import Mode
 from raptor_andes.adapter.system.network import Network
-from raptor_andes.adapter.system.parts import parts_of
-from raptor_andes.adapter.tracing.model import FORCE, GUARDS, JACOBIAN, OBSERVE
+from raptor_andes.adapter.system.parts import joined, parts_of
+from raptor_andes.adapter.tracing.model import DERIVED, FORCE, GUARDS, JACOBIAN
+from raptor_andes.integrator.local.division import Division
 from raptor_andes.integrator.problem import Guards, Pattern, Problem
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices, aligned_zeros
-from raptor_andes.tape.graph import Op
 
-_JUMP_SLACKS = 400  # about the tolerance
+_TOLERANCE_SLACKS = 400
+LEAST_DIVIDED = 3000  # unknowns; with fewer, an interval of the whole grid costs less than a plant's run
 
 
 class SystemProblem(Problem):
@@ -31,32 +33,35 @@ class SystemProblem(Problem):
         """`moving` are the parameters and services that numeric code is known to write."""
         self.system, self._slack = system, slack
         self.parts = parts = parts_of(system, moving)
-        self.stored = system.dae.n + system.dae.m  # the unknowns that ANDES knows
+        self.layout = layout = Layout(system, parts)
         self._extra_mass = np.concatenate(
-            [np.repeat([extra.mass for extra in part.traced.extras], part.devices) for part in parts]
+            [np.repeat([extra.mass for extra in part.symbolic.extras], part.devices) for part in parts]
         )
-        self._free_mass = np.full(
-            self.stored + len(self._extra_mass), np.nan
-        )  # so the first read is a change
-        self.mass = self._masses()
-        self._has_mass = np.zeros(len(self.mass), dtype=bool)
-        self.network = Network(system)
-        self.host = Host(system, parts, self._report) if any(part.traced.hosted for part in parts) else None
+        self.free_mass = np.full(layout.size, np.nan)  # so the first read is a change
+        self.mass, self._has_mass = self._masses(), np.zeros(layout.size, dtype=bool)
+        self.derived = np.flatnonzero(layout.columns < layout.stored)
+        self.observes = all(part.symbolic.observables is not None for part in parts)
+        self.network = Network(system, layout)
+        self.host = (
+            Host(system, parts, layout, self._report) if any(part.symbolic.hosted for part in parts) else None
+        )
         self.set_points = self.host.set_points if self.host else None
-        self.histories = [history for part in parts for history in histories_of(part, _JUMP_SLACKS * slack)]
+        self.histories = [
+            history for part in parts for history in histories_of(part, _TOLERANCE_SLACKS * slack)
+        ]
         # Set-points are found again by each run, so a run that goes on carries the other extras only.
-        driven = [part.extras.get(f"{name} value", NO_INDICES) for part in parts for name in part.driven]
-        self.carried = np.setdiff1d(
-            np.arange(self.stored, len(self.mass)), np.concatenate([NO_INDICES, *driven])
+        self.carried = joined(
+            rows
+            for part in parts
+            for name, rows in part.extras.items()
+            if name.removesuffix(" value") not in part.driven
         )
-        self._freezing = np.concatenate(
-            [
-                NO_INDICES,
-                *(state.a for part in parts for state in part.model.states.values() if state.diag_eps),
-            ]
-        )
+        freezing = layout.place[
+            joined(s.a for part in parts for s in part.model.states.values() if s.diag_eps)
+        ]
+        self._freezing = freezing[freezing >= 0]
         sink = getattr(system, "_y_sink_idx", None)  # where ANDES points the variables of replaced devices
-        self._sink = NO_INDICES if sink is None else np.array([system.dae.n + sink])
+        self._sink = NO_INDICES if sink is None else layout.place[[system.dae.n + sink]]
         self.mode = Mode(self._new_equations(), slack, self._new_equations)
         self._memories = [
             memory
@@ -69,17 +74,24 @@ class SystemProblem(Problem):
             if any(isinstance(service, VarHold) for service in part.model.services_var.values())
         ]
         self._indexed: tuple = ()
-        self._guard_batches: dict[tuple[int, int], Floats] = {}
+        self._plants: Division | None = None
+        self._batches: dict[tuple[str, int, int], Floats] = {}
+        self._unsuited = False
 
     @property
     def equations(self) -> Equations:
         return self.mode.equations
 
+    @property
+    def outgrown(self) -> bool:
+        """Whether its layout no longer suits the case, or numeric code moves what it takes for a constant."""
+        return self._unsuited or (self.set_points is not None and self.set_points.found)
+
     def start(self, extras: Floats | None) -> Floats:
         """ANDES's present point. `extras` are those of a run that goes on."""
         dae = self.system.dae
         self.system.vars_to_models()
-        z = np.concatenate([dae.x, dae.y, *(part.initial_extras() for part in self.parts)])
+        z = np.concatenate([dae.xy[self.layout.kept], *(part.initial_extras() for part in self.parts)])
         if extras is not None and len(extras) == len(self.carried):
             z[self.carried] = extras
         for history in self.histories:
@@ -90,18 +102,20 @@ class SystemProblem(Problem):
 
     def read(self, z: Floats) -> bool:
         """Updates `z`, and says if anything differs from what was last written."""
-        dae, n = self.system.dae, self.system.dae.n
-        changed = self.equations.read_inputs() | self.network.read()
+        dae, layout = self.system.dae, self.layout
+        changed = self.equations.read_inputs()
+        massless = layout.derived[layout.derived < dae.n]
+        if dae.Tf[massless].any() or (changed and not self.equations.pivots_hold()):
+            self._unsuited = True
+            return True
+        changed |= self.network.read()
         changed |= self.set_points is not None and self.set_points.read()
-        mass = self._masses()
-        changed |= not (
-            np.array_equal(mass, self._free_mass)
-            and np.array_equal(z[:n], dae.x)
-            and np.array_equal(z[n : self.stored], dae.y)
-        )
+        mass, values = self._masses(), dae.xy[layout.kept]
+        changed |= not (np.array_equal(mass, self.free_mass) and np.array_equal(z[: len(values)], values))
         if changed:
-            z[:n], z[n : self.stored], self._free_mass = dae.x, dae.y, mass
-            self._unfrozen = z[self._freezing]
+            z[: len(values)], self.free_mass = values, mass
+            self.instant_lags = self._freezing[mass[self._freezing] == 0]
+            self._unfrozen = z[self.instant_lags]
             self.network.energise(z)
             self.mode.release_pegs(float(dae.t), z)
             if ((mass != 0) & ~self._has_mass).any():
@@ -115,33 +129,29 @@ class SystemProblem(Problem):
     def write(self, t: float, z: Floats) -> None:
         system, dae = self.system, self.system.dae
         self.mode.update_idle(t, z)
-        force = self.force(t, z)
-        dae.t[...], dae.x[:], dae.y[:] = t, z[: dae.n], z[dae.n : self.stored]
-        dae.f[:], dae.g[:] = force[: dae.n], force[dae.n : self.stored]
+        force, kept = np.zeros(self.layout.stored), self.layout.kept
+        force[kept] = self.force(t, z)[: len(kept)]
+        dae.t[...], dae.f[:], dae.g[:] = t, force[: dae.n], force[dae.n :]
+        dae.x[:], dae.y[:], observed = np.split(self._row(t, z), [dae.n, self.layout.stored])
         system.vars_to_models()
         self.equations.write_reports(t, z)
-        if dae.ob:
+        if self.observes:
+            dae.b[:] = observed
+        else:
             with np.errstate(all="ignore"):  # a Piecewise works out the branches that it does not take
                 system.b_update(system.exist.pflow_tds)
         for part in self._holding:
             self.equations.latch(t, z, part)
 
-    def observe(self, times: Floats, rows: Floats) -> Floats:
-        """`dae.b` for each of the points in `rows`."""
-        values = np.empty((len(times), self.system.dae.ob))
-        self.equations.machine.at_rows(OBSERVE, times, rows, values)
-        return values
-
-    @property
-    def observes(self) -> bool:
-        return all(part.traced.observables is not None for part in self.parts)
+    def advance(self, t: float) -> None:
+        """Brings in the switches that plants have made before `t`."""
+        if self.mode.advance(t):
+            self._update()
 
     @property
     def may_hide_pulses(self) -> bool:
         """Whether an equation reads the time, or is numeric code of the user's, which might."""
-        return any(
-            part.is_foreign or Op.TIME in part.traced.tape.programs[FORCE].code[:, 0] for part in self.parts
-        )
+        return any(part.is_foreign or part.symbolic.reads_time for part in self.parts)
 
     def force(self, t: float, z: Floats) -> Floats:
         force = np.empty(len(z))
@@ -180,16 +190,25 @@ class SystemProblem(Problem):
         self.network.step(z, step, before)
 
     def guard_values(self, times: Floats, points: Floats, rates: Floats) -> Floats:
-        machine = self.equations.machine
-        shape = (machine.output_starts[GUARDS][-1], len(times))
-        if shape not in self._guard_batches:
-            self._guard_batches[shape] = aligned_zeros(*shape)
-        machine.at_batch(GUARDS, times, points, rates, self._guard_batches[shape])
-        return self._guard_batches[shape]
+        return self._outputs(GUARDS, times, points, rates)
+
+    def derive(self, times: Floats, points: Floats) -> Floats:
+        return self._outputs(DERIVED, times, points, points)
+
+    def division(self) -> Division | None:
+        if self._plants is None and self.layout.size >= LEAST_DIVIDED and self.set_points is None:
+            from raptor_andes.adapter.system.plants import Plants  # small grids do without SciPy's graphs
+
+            self._plants = Plants(self)
+        return self._plants
 
     def arrive(self, piece: Piece, switching: bool) -> None:
+        self.advance(piece.end)
+        self.mode.expect([])
         for history in self.histories:
             history.record(piece)
+        if self.host:
+            self.host.check_path(piece)
         if switching or self.set_points:
             z = piece.at(piece.end)
             self._stand(piece.end, z)
@@ -201,11 +220,10 @@ class SystemProblem(Problem):
         slid = self.mode.flip(t, z, bits)
         self._update()
         # A lag that freezes keeps its value from before a jump, however short its time constant.
-        instant = self._free_mass[self._freezing] == 0
-        z[self._freezing[instant]] = self._unfrozen[instant]
+        z[self.instant_lags] = self._unfrozen
         for history in self.histories:
             history.note_event(t)
-        return slid or any(self.parts[self.equations.locate_bit(bit)[0]].traced.remembered for bit in bits)
+        return slid or bool(self.equations.is_sensed[bits].any())
 
     def next_timer(self, t: float) -> float:
         timers = [memory.next_timer(t) for memory in self._memories]
@@ -223,15 +241,31 @@ class SystemProblem(Problem):
         return changed
 
     def name_of(self, variable: int) -> str:
-        dae = self.system.dae
-        if variable < self.stored:
-            return f"<{dae.xy_name[variable]}>"
+        names, layout = self.system.dae.xy_name, self.layout
+        if variable < len(layout.kept):
+            return f"<{names[layout.kept[variable]]}>"
+        if variable >= layout.size:
+            return f"<{names[layout.columns[variable - layout.size]]}>"
         part = next(part for part in reversed(self.parts) if part.extras and part.first_extra <= variable)
         extra, device = divmod(variable - part.first_extra, part.devices)
         return f"<{list(part.extras)[extra]} {part.device_name(device)}>"
 
     def _masses(self) -> Floats:
-        return np.concatenate([self.system.dae.Tf, np.zeros(self.system.dae.m), self._extra_mass])
+        dae = self.system.dae
+        return np.append(np.append(dae.Tf, np.zeros(dae.m))[self.layout.kept], self._extra_mass)
+
+    def _row(self, t: float, z: Floats) -> Floats:
+        row = np.zeros((1, self.layout.width))
+        self.layout.fill(self.equations.machine, np.array([t]), z[None], row)
+        return row[0]
+
+    def _outputs(self, program: str, times: Floats, points: Floats, rates: Floats) -> Floats:
+        machine = self.equations.machine
+        key = (program, machine.output_starts[program][-1], len(times))
+        if key not in self._batches:
+            self._batches[key] = aligned_zeros(*key[1:])
+        machine.at_batch(program, times, points, rates, self._batches[key])
+        return self._batches[key]
 
     def _new_equations(self) -> Equations:
         equations = Equations(self.parts, self._slack)
@@ -248,7 +282,7 @@ class SystemProblem(Problem):
 
     def _stand(self, t: float, z: Floats) -> None:
         """Notes what must outlast a jump from this point."""
-        self._unfrozen = z[self._freezing]
+        self._unfrozen = z[self.instant_lags]
         if self.host:
             self.host.arrive(t, z)
 
@@ -258,12 +292,12 @@ class SystemProblem(Problem):
             return
         self.equations.write_reports(t, z)
         if self.system.dae.ob and self.observes:
-            self.system.dae.b[:] = self.observe(np.array([t]), z[None])[0]
+            self.system.dae.b[:] = self._row(t, z)[self.layout.stored :]
 
     def _update(self) -> None:
         """Follows a change of the bits, the inputs or the masses."""
         equations = self.equations
-        self.mass[:] = self._free_mass
+        self.mass[:] = self.free_mass
         self.mass[self.mode.pegged()] = 0.0
         if self._indexed != (equations, equations.analyses):
             self._indexed = (equations, equations.analyses)
@@ -286,7 +320,12 @@ class SystemProblem(Problem):
         self._values = np.zeros(len(self.pattern.rows))
         self._segments = np.split(self._values, np.cumsum([len(source[0]) for source in sources]))
         self._segments[-1][:] = -1.0
-        live = equations.live_bits
+        live, self._plants = equations.live_bits, None
         self.guards = Guards(
-            equations.guard_rows[live], equations.veto_rows[live], equations.watched, self._slack
+            equations.guard_rows[live],
+            equations.veto_rows[live],
+            equations.watched,
+            self._slack,
+            self.mode.state_of_bit[live],
+            _TOLERANCE_SLACKS * self._slack,
         )

@@ -1,6 +1,6 @@
 """Watches what a user's numeric code writes, so that no parameter that it moves is taken for a constant."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.system.parts import Part
 from raptor_andes.integrator.settings import worst_row
 from raptor_andes.simd.arrays import Floats
+
+_PATH_SHARE = 1e-5
 
 
 class SetPoints:
@@ -64,6 +66,19 @@ class SetPoints:
 
     def keep(self) -> None:
         self._kept = {member: member.v.copy() for member in self._kept}
+
+    def check_path(self, calls: Sequence[Callable[[], Any]]) -> None:
+        """Refuses a running maximum or the like, whose value would depend on where intervals end."""
+        kept = self._kept
+        calls[-1]()
+        direct = self._shown
+        for call in calls:
+            call()
+            self.keep()
+        self._kept = kept | {member: old for member, old in self._kept.items() if member not in kept}
+        for member, value in direct.items():
+            if not np.allclose(member.v, value, rtol=_PATH_SHARE, atol=_PATH_SHARE):
+                raise self._refusal(_name(member), "and the value depends on how often the code is called")
 
     def read(self) -> bool:
         """Takes over changes from outside, and says if there were any."""

@@ -74,6 +74,8 @@ def _limiter(scope: Scope, block: Any) -> None:
         for side, flag, sign in _sides(block)
     }
     _set_limiter(scope, block, flags)
+    if isinstance(block, discrete.DeadBand) and not block.equal:
+        scope.bands.append((block, flags))
     if latching:
         _set(scope, block, qu=flags["zu"], ql=flags["zl"])
 
@@ -103,7 +105,8 @@ def _anti_windup(scope: Scope, block: Any) -> list[Limit]:
             peg.guard = graph.select(peg.bit, push, -beyond) + slack
             # A state on its way back is left alone. With a short time constant the force is mostly the
             # trajectory's error, and with none there is no way back.
-            outward = graph.select(mass, graph.apply(Op.MAXIMUM, sign * force, sign * rate), graph.one)
+            outward = graph.apply(Op.MAXIMUM, sign * force + slack, sign * rate)  # at rest counts too
+            outward = graph.select(mass, outward, graph.one)
             peg.veto = graph.select(peg.bit, -graph.one, -outward)
             result = graph.select(peg.bit, limit - scope.variable(name), result)
         return result

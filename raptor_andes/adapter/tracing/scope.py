@@ -29,7 +29,8 @@ class Extra:
 
 class Scope:
     """The key of an input says where its values are: ("value" | "real" | "imag", name) among the model's
-    inputs, ("attribute", block, name) on a block, or ("mass", state) in `dae.Tf`.
+    inputs, ("attribute", block, name) on a block, ("mass", state) in `dae.Tf`, ("delay", block) in seconds,
+    or ("open", block) for whether a dead band has any width.
     """
 
     def __init__(self, model: Any, driven: frozenset[str]) -> None:
@@ -41,6 +42,8 @@ class Scope:
         self.extras: list[Extra] = []
         self.extra_equations: dict[str, Callable[[], Node]] = {}
         self.remembered: set[Hashable] = set()  # inputs that blocks with memory write
+        self.sensed: list[Callable[[], Node]] = []  # what those blocks react to
+        self.bands: list[tuple[Any, dict[str, Node]]] = []  # each dead band, and the bits of its sides
         self.definitions: dict[str, Callable[[], Any]] = {}
         self._values: dict[str, Any] = {name: self.graph.constant(fill) for name, fill in _FILLS.items()}
         self._values["dae_t"] = self.graph.time

@@ -5,6 +5,7 @@ import functools
 import types
 from typing import Any
 
+from andes.core import BaseParam, BaseVar, Discrete
 from andes.core.service import (
     ApplyFunc,
     BaseService,
@@ -19,6 +20,11 @@ from raptor_andes.adapter.tracing.scope import Scope, operands
 from raptor_andes.tape.graph import Node, Untraceable
 
 _WITH_MEMORY = (EventFlag, ExtendedEvent, VarHold)
+_READ = (
+    "u", "v", "bound", "lower", "upper", "rate_lower", "rate_upper", "rate_lower_cond", "rate_upper_cond",
+    "hold", "enable", "t_ext",
+)  # fmt: skip
+_MEMBERS = BaseVar, BaseParam, BaseService, Discrete
 
 
 def known_type(service: Any) -> type | None:
@@ -43,7 +49,10 @@ def define(scope: Scope, hosted: bool) -> None:
             raise scope.refusal(name, "has memory, in a model that must be evaluated through ANDES")
         if kind is ExtendedEvent:
             scope.remembered.add(("value", name))
+            scope.sensed += [functools.partial(scope.member, service, part) for part in ("u", "enable")]
         elif kind is not None:
+            if kind is VarHold:
+                scope.sensed.append(functools.partial(scope.truth, service, "hold"))
             scope.definitions[name] = functools.partial(_follow_or_hold, scope, service)
         elif hosted:
             scope.definitions[name] = functools.partial(_from_host, scope, service)
@@ -57,12 +66,11 @@ def define(scope: Scope, hosted: bool) -> None:
 
 
 def members_read(model: Any) -> list[Any]:
-    """All that the model's blocks, and its services with memory, hold on to."""
+    """All that the model's blocks, and its services with memory, read, apart from plain numbers."""
     readers = [*model.discrete.values(), *filter(known_type, model.services_var.values())]
-    held = [
-        value for reader in readers for value in (*vars(reader).values(), *getattr(reader, "input_vars", ()))
-    ]
-    return [member for member in held if "v" in vars(type(member)) or "v" in getattr(member, "__dict__", ())]
+    held = [vars(reader)[name] for reader in readers for name in _READ if name in vars(reader)]
+    held += [member for reader in readers for member in getattr(reader, "input_vars", ())]
+    return [member for member in held if isinstance(member, _MEMBERS)]
 
 
 def _define_operation(scope: Scope, service: Any, hosted: bool) -> None:

@@ -32,6 +32,13 @@ class Switch:
     veto: Node | None = None
     flag: str | None = None  # ANDES's own copy, for a bit that the variables do not determine
     state: str | None = None  # the state that a peg holds
+    slides: bool = False
+
+
+def hysteresis(switch: Switch) -> Node:
+    """How far the difference may be on the wrong side before the bit flips."""
+    holds_at_equality = 1 - switch.bit if switch.strict else switch.bit
+    return switch.bit.graph.leaf(Op.INPUT, SLACK) * ((2 + _TINY) * holds_at_equality - _TINY)
 
 
 class Switches:
@@ -82,16 +89,16 @@ class Switches:
                 assert switch.guard is not None and switch.veto is not None
                 switch.guard, switch.veto = soften(switch.guard), soften(switch.veto)
             else:
-                switch.guard = self._guard(switch, soften(switch.difference), number in sliding)
+                switch.difference, switch.slides = soften(switch.difference), number in sliding
+                switch.guard = self._guard(switch, switch.difference)
         return soften
 
-    def _guard(self, switch: Switch, difference: Node, may_slide: bool) -> Node:
+    def _guard(self, switch: Switch, difference: Node) -> Node:
         graph, bit = self._graph, switch.bit
-        holds_at_equality = 1 - bit if switch.strict else bit
-        guard = (2 * bit - 1) * difference + self.slack * ((2 + _TINY) * holds_at_equality - _TINY)
+        guard = (2 * bit - 1) * difference + hysteresis(switch)
         if switch.kind is Kind.LATCH:
             return graph.select(bit, graph.one, guard)
-        if not may_slide:
+        if not switch.slides:
             return guard
         across = difference / (_LAYER_SLACKS * self.slack)
         guard = graph.select(_is(bit, SLIDING), 1 - across**2, guard)
@@ -107,7 +114,8 @@ class _Softener:
     """A sliding bit rises linearly across a thin layer, where it settles at Filippov's mix of both sides."""
 
     def __init__(self, switches: list[Switch], sliding: Collection[int], layer: Node) -> None:
-        self._switches, self._sliding, self._layer = switches, sliding, layer
+        self._differences = [switch.difference for switch in switches]
+        self._sliding, self._layer = sliding, layer
         self._done: dict[Node, Node] = {}
 
     def __call__(self, node: Node) -> Node:
@@ -121,7 +129,7 @@ class _Softener:
     def _soften(self, node: Node) -> Node:
         graph = node.graph
         if node.op is Op.BIT:
-            difference = self._switches[node.key].difference
+            difference = self._differences[node.key]
             if node.key not in self._sliding or difference is None:
                 return node
             outside = graph.apply(Op.LESS, graph.constant(SLIDING), node)

@@ -11,6 +11,8 @@ _SCAN = 32
 # A guard that has just been crossed may start this many slacks below zero, by the trajectory's own
 # error. That is no new crossing if it is back above zero within the first steps of the scan.
 _FORGIVEN_SLACKS, _FORGIVEN_STEPS = 300, 4
+# A guard can be a faster function of the variables than they are of time. The last terms of its series tell.
+_BEFORE_LAST, _TAIL_MARGIN, _SIZE_SHARE = 0.01, 3.0, 0.1
 
 
 @kernel
@@ -41,22 +43,22 @@ def _height(series: Floats, s: float) -> float:
 
 
 @helper
-def _expand(values: Floats, row: int, to_series: Floats, series: Floats, target: int) -> bool:
-    """Fills a row of `series`, and says if that polynomial can be negative."""
+def _expand(values: Floats, row: int, to_series: Floats, series: Floats, target: int) -> float:
+    """Fills a row of `series`, and gives a lower bound of that polynomial."""
     width = values.shape[1]
     for column in range(0, width, LANES):
         store(series, target * width + column, mix(values, row * width, width, to_series, column))
     bound = series[target, 0]
     for k in range(1, width):
         bound -= abs(series[target, k])
-    return bound < 0
+    return bound
 
 
 @helper
 def _expand_pair(values: Floats, row: int, veto: int, to_series: Floats, series: Floats) -> bool:
-    return _expand(values, row, to_series, series, 0) & _expand(
-        values, row if veto < 0 else veto, to_series, series, 1
-    )
+    """Says if both can be negative."""
+    guard = _expand(values, row, to_series, series, 0)
+    return max(guard, _expand(values, row if veto < 0 else veto, to_series, series, 1)) < 0
 
 
 @kernel
@@ -99,18 +101,22 @@ def _first_negative(series: Floats, slack: float) -> float:
 @allocating_kernel
 def first_crossing(
     values: Floats, active: Indices, vetoes: Indices, to_series: Floats, slack: float, crossings: Floats,
-) -> float:  # fmt: skip
-    """The first s in [0, 1] at which a guard is crossed, or NEVER.
+    clearances: Floats,
+) -> tuple[float, float]:  # fmt: skip
+    """The first s in [0, 1] at which a guard is crossed, or NEVER, and how unsure a guard near zero is.
 
-    `crossings` gets that s for every guard that crosses there, to within the slack.
+    `crossings` gets each guard's own first s, and that of the first for those within the slack of it.
+    `clearances` gets a lower bound of each.
     """
     series = np.empty((2, values.shape[1]))
-    cut = NEVER
+    cut, doubt, last = NEVER, 0.0, values.shape[1] - 1
     for k in range(len(active)):
         crossings[k] = NEVER
-        if _expand(values, active[k], to_series, series, 0) and _expand_pair(
-            values, active[k], vetoes[k], to_series, series
-        ):
+        clearances[k] = bound = _expand(values, active[k], to_series, series, 0)
+        tail = abs(series[0, last]) + _BEFORE_LAST * abs(series[0, last - 1])
+        if bound < _TAIL_MARGIN * tail:
+            doubt = max(doubt, tail / (1 + _SIZE_SHARE * (series[0, 0] - bound)))
+        if bound < 0 and _expand_pair(values, active[k], vetoes[k], to_series, series):
             crossings[k] = _first_negative(series, slack)
             cut = min(cut, crossings[k])
     for k in range(len(active)):
@@ -118,4 +124,4 @@ def first_crossing(
             _expand_pair(values, active[k], vetoes[k], to_series, series)
             if abs(_height(series, cut)) <= slack / 4:
                 crossings[k] = cut
-    return cut
+    return cut, doubt

@@ -14,26 +14,31 @@ class Events:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._guards = Guards()
-        self._crossings = np.zeros(0)
+        self.crossings = np.zeros(0)  # after `locate`, the share of the interval before each guard's first
+        self.clearances = np.zeros(0)  # and a lower bound of each guard over the interval
         self._batches: dict[int, Floats] = {}
 
-    def locate(self, trial: Trial) -> tuple[float, Indices]:
-        """The share of the interval before the first crossing, and the guards that are crossed there."""
+    def locate(self, trial: Trial) -> tuple[float, Indices, float]:
+        """The share of the interval before the first crossing, and the guards that are crossed there.
+
+        The third is above 1 if the interval is too long to tell.
+        """
         guards, basis = self._current(), trial.basis
         if not len(guards.active):
-            return 1.0, NO_INDICES
+            return 1.0, NO_INDICES, 0.0
         points, rates = self._batch(basis.width)
         event_kernels.sample(
             trial.origin, trial.increments, trial.length, guards.watched, basis.at_samples,
             basis.slopes_at_samples, points, rates,
         )  # fmt: skip
         values = self._problem.guard_values(trial.start.t + trial.length * basis.samples, points, rates)
-        cut = event_kernels.first_crossing(
-            values, guards.active, guards.vetoes, basis.samples_to_series, guards.slack, self._crossings,
+        cut, doubt = event_kernels.first_crossing(
+            values, guards.active, guards.vetoes, basis.samples_to_series, guards.slack, self.crossings,
+            self.clearances,
         )  # fmt: skip
         if cut == event_kernels.NEVER:
-            return 1.0, NO_INDICES
-        return cut, np.flatnonzero(self._crossings == cut)
+            return 1.0, NO_INDICES, doubt / guards.resolution
+        return cut, (self.crossings == cut).nonzero()[0], doubt / guards.resolution
 
     def violated(self, t: float, z: Floats, rate: Floats) -> Indices:
         guards = self._current()
@@ -50,12 +55,12 @@ class Events:
 
     def switch(self, t: float, z: Floats, crossed: Indices) -> bool:
         """Says if a full restart must follow."""
-        return self._problem.switch(t, z, self._guards.active[crossed])
+        return self._problem.switch(t, z, self._current().active[crossed])
 
     def _current(self) -> Guards:
         if self._problem.guards is not self._guards:
             self._guards = self._problem.guards
-            self._crossings = np.empty(len(self._guards.active))
+            self.crossings, self.clearances = np.empty((2, len(self._guards.active)))
         return self._guards
 
     def _batch(self, width: int) -> Floats:

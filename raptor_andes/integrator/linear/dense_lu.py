@@ -14,7 +14,9 @@ SMALLEST_WORTHWHILE = 64
 class DenseShifted:
     """Equal shifts share their factors, and a real shift is factored in real arithmetic."""
 
-    def factor(self, pattern: Pattern, values: Floats, mass: Floats, shifts: Complexes) -> None:
+    def factor(
+        self, pattern: Pattern, values: Floats, mass: Floats, shifts: Complexes, roughly: bool = False
+    ) -> None:
         n, kept = len(mass), pattern.rows >= 0
         places = pattern.columns * n + pattern.rows
         if not kept.all():

@@ -10,8 +10,10 @@ from raptor_andes.simd.arrays import Complexes, Floats
 
 
 class ShiftedSolver(Protocol):
-    def factor(self, pattern: Pattern, values: Floats, mass: Floats, shifts: Complexes) -> None:
-        """Factor `shift T - J` for each shift, or raise `SingularMatrix`."""
+    def factor(
+        self, pattern: Pattern, values: Floats, mass: Floats, shifts: Complexes, roughly: bool = False
+    ) -> None:
+        """Factor `shift T - J` for each shift, or raise `SingularMatrix`. `roughly`, three digits will do."""
 
     def solve(self, right: Floats, out: Floats) -> None:
         """Both have shape (n, 2 * shifts): a complex column for each shift."""
@@ -34,8 +36,8 @@ class Linearization:
     def is_factored(self, key: object) -> bool:
         return key == self._factored
 
-    def factor(self, shifts: Complexes, key: object = None) -> None:
+    def factor(self, shifts: Complexes, key: object = None, roughly: bool = False) -> None:
         self._factored = None
         self.counts.factorizations += 1
-        self.solver.factor(self.problem.pattern, self.values, self.problem.mass, shifts)
+        self.solver.factor(self.problem.pattern, self.values, self.problem.mass, shifts, roughly)
         self._factored = key

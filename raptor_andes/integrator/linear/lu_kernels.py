@@ -14,11 +14,13 @@ import numpy as np
 from raptor_andes.simd.arrays import LANES, Floats, Indices
 from raptor_andes.simd.compilation import allocating_kernel, kernel
 from raptor_andes.simd.lanes import (
+    absolute,
     as_complex,
     complex_multiply,
     complex_multiply_subtract,
     complex_reciprocal,
     complex_size,
+    item,
     largest,
     load,
     maximum,
@@ -146,10 +148,12 @@ def _lengthened(array: Any, more: int) -> Any:
 
 @kernel
 def assemble(slots: Any, values: Floats, entries: Floats) -> None:
+    """The entries of -J. The last one takes what is ignored, and is left at zero."""
     for p in range(len(entries)):
         entries[p] = 0.0
     for k in range(len(slots)):
-        entries[slots[k]] += values[k]
+        entries[slots[k]] -= values[k]
+    entries[len(entries) - 1] = 0.0
 
 
 @kernel
@@ -158,18 +162,19 @@ def factor(
     factors: Floats, work: Floats, row_sizes: Floats,
 ) -> float:  # fmt: skip
     """Returns the largest growth of a row during elimination: infinite at a zero pivot."""
-    growth, poison = splat(1.0), splat(0.0)
+    zero = splat(item(entries, len(entries) - 1))  # in the precision of the factors
+    growth, poison = zero + 1.0, zero
     for group in range(len(factors)):
         base = group * len(columns) * LANES
         shift = load(shifts, group * LANES)
         for i in range(len(mass)):
             pivot, end = bounds[i, _PIVOT], bounds[i + 1, _PIVOT]
-            given = 0.0
+            size = zero
             for part in (_LATER, _PIVOT):
                 for p in range(bounds[i, part], bounds[i + 1, part]):
-                    store(work, columns[p] * LANES, as_complex(-entries[p]))
-                    given += abs(entries[p])
-            size = splat(given)
+                    entry = splat(item(entries, p))
+                    store(work, columns[p] * LANES, as_complex(entry))
+                    size = size + absolute(entry)
             if mass[order[0, i]] != 0.0:
                 inertia, at = shift * mass[order[0, i]], order[2, i] * LANES
                 store(work, at, load(work, at) + inertia)
@@ -177,7 +182,7 @@ def factor(
 
             for p in range(bounds[i, _LATER], bounds[i, _LOWER]):
                 store(factors, base + p * LANES, load(work, columns[p] * LANES))
-            added = splat(0.0)
+            added = zero
             for p in range(bounds[i, _LOWER], bounds[i + 1, _LATER]):
                 k = columns[p]
                 their_pivot = bounds[k, _PIVOT]
@@ -193,7 +198,7 @@ def factor(
 
             reciprocal = complex_reciprocal(load(work, i * LANES))
             store(factors, base + pivot * LANES, reciprocal)
-            upper_size = splat(0.0)
+            upper_size = zero
             for p in range(np.uint32(pivot + 1), end):
                 upper = load(work, columns[p] * LANES)
                 store(factors, base + p * LANES, upper)
@@ -243,3 +248,38 @@ def solve(
                 store(work, row * LANES, complex_multiply(total, load(factors, base + pivot * LANES)))
         for i in range(len(right)):
             store(out, order[1, i] * width + lane, load(work, i * LANES))
+
+
+@kernel
+def residual(
+    rows: Indices, columns: Indices, values: Floats, mass: Floats, shifts: Floats, solution: Floats,
+    right: Floats,
+) -> None:  # fmt: skip
+    """Takes `(shift T - J) solution` from `right`."""
+    width = right.shape[1]
+    for first in range(0, width, LANES):
+        for i in range(len(mass)):
+            at, inertia = i * width + first, load(shifts, first) * mass[i]
+            store(right, at, complex_multiply_subtract(load(right, at), inertia, load(solution, at)))
+        for k in range(len(rows)):
+            if rows[k] >= 0:
+                at = rows[k] * width + first
+                store(
+                    right,
+                    at,
+                    multiply_add(load(solution, columns[k] * width + first), values[k], load(right, at)),
+                )
+
+
+@kernel
+def largest_share(parts: Floats, wholes: Floats) -> float:
+    """The largest ratio of two complex columns' largest entries, or NaN."""
+    share, width = 0.0, parts.shape[1]
+    for first in range(0, width, LANES):
+        part, whole, poison = splat(0.0), splat(1e-300), splat(0.0)
+        for i in range(len(parts)):
+            part = maximum(part, complex_size(load(parts, i * width + first)))
+            whole = maximum(whole, complex_size(load(wholes, i * width + first)))
+            poison = multiply_add(load(parts, i * width + first), 0.0, poison)
+        share += largest(part / whole) + largest(poison)
+    return share
