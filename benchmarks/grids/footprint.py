@@ -49,7 +49,7 @@ def _run(grid: Grid, repeats: int, config: dict[str, Any]) -> dict[str, float]:
         import raptor_andes
 
         stats = raptor_andes.stats(system)
-        result |= {"intervals": stats.intervals, "events": len(stats.events)}
+        result |= {"intervals": stats.intervals, "events": len(stats.events), "local": stats.local_events}
     return result
 
 

@@ -1,4 +1,4 @@
-"""Measures RAPTOR inside ANDES, and rewrites the tables and the plot of docs/performance.md.
+"""Measures RAPTOR inside ANDES, and rewrites the tables and the plots of docs/performance.md.
 
 OMP_NUM_THREADS=1 python -m benchmarks.grids.performance [--parts scaling precision command] [--grid ...]
 """
@@ -6,6 +6,8 @@ OMP_NUM_THREADS=1 python -m benchmarks.grids.performance [--parts scaling precis
 import argparse
 import tempfile
 from dataclasses import replace
+
+from matplotlib.figure import Figure
 
 from benchmarks import pages
 from benchmarks.grids import footprint, peers
@@ -20,17 +22,20 @@ _FINE_STEP_ON = ("Kundur", "NPCC")
 
 
 def scaling(grids: list[Grid]) -> dict[str, str]:
-    rows, horizons = [], []
+    rows, horizons, times = [], [], []
     for grid in grids:
         theirs = footprint.measure(grid, method="trapezoid")
         ours = footprint.measure(grid, 3, method="raptor")
+        times.append((ours["buses"], theirs["seconds"], ours["seconds"]))
         rows.append(
             [
-                grid.name, ours["buses"], ours["intervals"], ours["events"], f"{theirs['seconds']:.3g}",
+                grid.name, ours["buses"], ours["intervals"], ours["events"], ours["local"],
+                f"{theirs['seconds']:.3g}",
                 f"{ours['seconds']:.3g}", f"{theirs['seconds'] / ours['seconds']:.0f}×",
                 f"{ours['first']:.2f}", f"{theirs['megabytes']:.0f}", f"{ours['megabytes']:.0f}",
             ]
         )  # fmt: skip
+    _plot_sizes(times)
     for grid in (grid for grid in grids if grid.name in ("Kundur", "NPCC", "GB")):
         runs = [
             footprint.measure(grid, 2, method="raptor", tf=tf, limit_store=limit, max_store=200)
@@ -38,13 +43,33 @@ def scaling(grids: list[Grid]) -> dict[str, str]:
             for tf in (HORIZON, 10 * HORIZON)
         ]
         horizons.append([grid.name, *(f"{run['seconds']:.3g} s, {run['megabytes']:.0f} MB" for run in runs)])
-    header = ["Grid", "Buses", "Intervals", "Limiter events", "Trapezoid (s)", "RAPTOR (s)", "Faster"]
-    header += ["First run (s)", "Trapezoid (MB)", "RAPTOR (MB)"]
+    header = [
+        "Grid",
+        "Buses",
+        "Intervals",
+        "Limiter events",
+        "Of those, local",
+        "Trapezoid (s)",
+        "RAPTOR (s)",
+    ]
+    header += ["Faster", "First run (s)", "Trapezoid (MB)", "RAPTOR (MB)"]
     spans = ["Grid", "10 s", "100 s", "10 s, `limit_store`", "100 s, `limit_store`"]
     return {
         "scaling": pages.table(header, sorted(rows, key=lambda row: row[1])),
         "horizon": pages.table(spans, horizons),
     }
+
+
+def _plot_sizes(times: list[tuple[float, float, float]]) -> None:
+    figure = Figure(figsize=(8, 5), layout="constrained")
+    axes = figure.add_subplot(xscale="log", yscale="log", xlabel="buses", ylabel="time for a 10 s run (s)")
+    buses, theirs, ours = zip(*times, strict=True)
+    axes.vlines(buses, ours, theirs, color="0.8", linewidth=1)
+    axes.plot(buses, theirs, "s", color="C1", label="trapezoid")
+    axes.plot(buses, ours, "o", color="C0", label="RAPTOR")
+    axes.grid(alpha=0.3)
+    axes.legend(frameon=False)
+    figure.savefig(pages.DOCS / "figures" / "sizes.png", dpi=130)
 
 
 def race(grid: Grid) -> Race:
