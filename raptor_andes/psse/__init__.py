@@ -1,0 +1,1 @@
+"""Private: reading PSS/E's raw and dyr files, and the findings about them."""
