@@ -109,7 +109,7 @@ class ExtraModel(ModelData, Model):
                 value = param.v[uid] if isinstance(param, Number | IdxParam) else None
                 if isinstance(param, Number) and not param.accepts(value):
                     self.refuse(uid, name, f"must be {param.requirement}")
-                is_link = isinstance(param, IdxParam) and value is not None
+                is_link = isinstance(param, IdxParam) and param.model is not None and value is not None
                 if is_link and value not in getattr(self.system, param.model).uid:
                     self.refuse(uid, name, f"is not the idx of any {param.model} device")
             self.check_device(uid)

@@ -8,6 +8,8 @@ from functools import wraps
 from importlib import import_module
 from typing import Any
 
+from raptor_andes.adapter.plugin import standard_models
+
 _MODULE = "raptor_andes"  # ANDES imports models from `andes.models.<name>`
 
 # ANDES initialises models in registry order, so each of ours goes just before the files that read it.
@@ -74,6 +76,7 @@ def _prepare_apart(prepare: Callable[..., None]) -> Callable[..., None]:
     ) -> None:
         from raptor_andes.extra_models.generated_code import generate_source, load_code
 
+        standard_models.build(self.system, models if isinstance(models, list) else [models])
         with _extra_models_hidden(self.system) as hidden:
             prepare(self, quick, incremental, models, *args, **kwargs)
         if models is not None:

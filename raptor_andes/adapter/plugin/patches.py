@@ -7,13 +7,14 @@ import gc
 from typing import Any
 
 import andes.cli
+import andes.io.xlsx
 import andes.main
 from andes.routines.daeint import method_map
 from andes.routines.eig import EIG
 from andes.routines.tds import TDS
 
 from raptor_andes.adapter.errors import Refused, fail
-from raptor_andes.adapter.plugin import batch_status, options
+from raptor_andes.adapter.plugin import batch_status, options, standard_models
 from raptor_andes.adapter.plugin.models import register_models
 from raptor_andes.adapter.plugin.options import METHOD
 from raptor_andes.adapter.registration import Raptor
@@ -35,6 +36,11 @@ def register() -> None:
     _wrap(EIG, "sweep", _linearising)
     _wrap(andes.main, "run", _run_command)
     _wrap(andes.cli, "create_parser", _create_parser)
+    _wrap(andes.System, "add", standard_models.add)
+    _wrap(andes.System, "supported_models", standard_models.supported_models)
+    _wrap(andes.io.xlsx, "_add_book", standard_models.add_book)
+    _wrap(andes.main, "doc", standard_models.doc)
+    andes.System.__getattr__ = standard_models.attribute
     register_models()
 
 
