@@ -1,0 +1,50 @@
+"""Takes out of service what no swing bus feeds, since it has no power flow."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from raptor_andes.adapter.errors import Refused
+from raptor_andes.psse.network import ISOLATED_BUS, SWING_BUS, Load, Machine, Network, Shunt
+
+
+def switch_off_dead_parts(network: Network) -> None:
+    buses = network.buses
+    _follow_buses(network)
+    island = islands(network)
+    tied = {branch.bus1 for branch in network.branches if branch.on}
+    tied_islands = {island[bus] for bus in tied}
+    fed = {island[m.bus] for m in network.machines if m.on and buses[m.bus].kind == SWING_BUS} & tied_islands
+    if not fed:
+        raise Refused(f"{network.name} has no swing bus (type 3) with a generator and a branch in service.")
+    dead = [bus for bus in buses.values() if bus.on and island[bus.number] not in fed]
+    lost = sum(m.power.real for m in network.machines if m.on and island[m.bus] not in fed)
+    for bus in dead:
+        bus.kind = ISOLATED_BUS
+    _follow_buses(network)
+    network.note(
+        "dropped",
+        "Buses that no branch ties to a swing bus are out of service, with all that is on them.",
+        [f"bus {bus.number}" for bus in dead if not bus.is_star],
+        lost,
+    )
+
+
+def islands(network: Network) -> dict[int, int]:
+    """The number of each bus's island."""
+    place = {number: k for k, number in enumerate(network.buses)}
+    ends = np.array([(place[b.bus1], place[b.bus2]) for b in network.branches if b.on], dtype=int).reshape(
+        -1, 2
+    )
+    graph = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(place), len(place)))
+    return dict(zip(place, connected_components(graph, directed=False)[1].tolist(), strict=True))
+
+
+def _follow_buses(network: Network) -> None:
+    buses = network.buses
+    devices: list[Load | Shunt | Machine] = [*network.loads, *network.shunts, *network.machines]
+    for device in devices:
+        device.on &= buses[device.bus].on
+    for branch in network.branches:
+        branch.on &= buses[branch.bus1].on and buses[branch.bus2].on
+    network.terminals = [terminal for terminal in network.terminals if buses[terminal.bus].on]

@@ -1,0 +1,117 @@
+"""A grid in steady state, in per unit of the system's base and the buses' voltages."""
+
+from dataclasses import dataclass, field
+
+from raptor_andes.psse.findings import Finding
+from raptor_andes.psse.raw_file import Line
+
+LOAD_BUS, GENERATOR_BUS, SWING_BUS, ISOLATED_BUS = 1, 2, 3, 4
+
+
+@dataclass
+class Bus:
+    number: int
+    name: str
+    kv: float  # 0 if the file gives none
+    kind: int
+    volts: float
+    angle: float
+    area: int
+    zone: int
+    owner: int
+    is_star: bool = False  # the inner point of a three-winding transformer
+
+    @property
+    def on(self) -> bool:
+        return self.kind != ISOLATED_BUS
+
+
+@dataclass
+class Branch:
+    """The ratio is at `bus1`, and half of `charging` at each end of the impedance."""
+
+    bus1: int
+    bus2: int
+    on: bool
+    impedance: complex
+    rates: tuple[float, ...]
+    charging: complex = 0
+    is_transformer: bool = False
+    tap: float = 1.0
+    shift: float = 0.0
+    end_shunts: tuple[complex, complex] = (0, 0)  # at the buses, outside the ratio
+
+
+@dataclass
+class Shunt:
+    bus: int
+    on: bool
+    admittance: complex
+    name: str | None = None
+
+
+@dataclass
+class Load:
+    """It draws power + current * v + admittance * v**2."""
+
+    bus: int
+    on: bool
+    power: complex
+    current: complex = 0
+    admittance: complex = 0
+    owner: int | None = None
+    name: str | None = None
+
+
+@dataclass
+class Machine:
+    bus: int
+    id: str
+    on: bool
+    power: complex
+    q_limits: tuple[float, float]
+    p_limits: tuple[float, float]
+    set_point: float
+    regulated_bus: int
+    share: float  # of the reactive power that holds a bus which several plants regulate
+    mva: float
+    source_impedance: complex  # on `mva`
+
+    @property
+    def label(self) -> str:
+        return f"generator {self.id} at bus {self.bus}"
+
+
+@dataclass(frozen=True)
+class Terminal:
+    """Where a device that has no model meets the grid."""
+
+    device: str
+    bus: int
+    scheduled: complex  # an estimate of what it draws, for a file that holds no solved flow
+
+
+@dataclass
+class Network:
+    name: str
+    mva: float
+    buses: dict[int, Bus] = field(default_factory=dict)
+    branches: list[Branch] = field(default_factory=list)
+    shunts: list[Shunt] = field(default_factory=list)
+    loads: list[Load] = field(default_factory=list)
+    machines: list[Machine] = field(default_factory=list)
+    terminals: list[Terminal] = field(default_factory=list)
+    areas: dict[int, str] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+
+    def bus_in(self, line: Line, name: str | int) -> Bus:
+        """A minus sign marks the metered end."""
+        number = abs(line.whole(name, None))
+        if number not in self.buses or self.buses[number].is_star:
+            raise line.broken(name, f"there is no bus {number}")
+        return self.buses[number]
+
+    def note(self, kind: str, message: str, devices: list[str], generation: float = 0.0) -> None:
+        """A finding, if there are devices that it concerns."""
+        if devices:
+            self.findings.append(Finding(kind, message, tuple(devices), generation * self.mva))

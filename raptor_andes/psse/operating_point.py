@@ -1,0 +1,229 @@
+"""Finds the flow that a run starts from, and fixes the machines and loads of a `Network` at it.
+
+ANDES holds each generator's own bus at its set point, without limits. So remote control and limits are settled
+here, and each generator is given the voltage and the output that result.
+"""
+
+import cmath
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from raptor_andes.psse.findings import Finding
+from raptor_andes.psse.islands import islands
+from raptor_andes.psse.network import LOAD_BUS, SWING_BUS, Load, Machine, Network
+from raptor_andes.psse.power_flow import Complexes, Grid, Plant, solve
+from raptor_andes.simd.arrays import Floats
+
+# Gaps to the stored voltages, as phasors in pu
+_SOLVED = 2e-3  # the stored flow is a solution, but for its rounding and the tolerance that it was solved to
+_NEARLY_SOLVED = 2e-2
+_OFF_SCHEDULE = 2e-3  # pu of voltage
+_AT_LIMIT = 1e-2  # pu of reactive power
+
+
+@dataclass(frozen=True)
+class _Flow:
+    voltages: Complexes
+    taken: dict[int, complex]  # by the terminals at each bus
+    gap: float
+
+
+def settle(network: Network) -> dict[int, complex]:
+    """Gives the voltage of each bus in service, or nothing if there is no solution."""
+    grid = Grid(network)
+    stored = _stored_voltages(grid)
+    _judge_machines_on_load_buses(network, grid, stored)
+    plants: dict[int, list[Machine]] = defaultdict(list)
+    for machine in network.machines:
+        if machine.on:
+            plants[grid.place[machine.bus]].append(machine)
+    held = flow = _as_stored(network, grid, stored, plants)
+    if held is None or held.gap > _SOLVED:
+        flow = _as_scheduled(network, grid, stored, plants)
+        if held is not None and held.gap < _NEARLY_SOLVED and (flow is None or held.gap < flow.gap):
+            flow = held
+    _say_how(network, flow, flow is held)
+    if flow is None:
+        _replace_terminals(network, grid, _scheduled_terminals(network, grid), False)
+        return {}
+    if flow is held:
+        _note_plants_off_schedule(network, grid, stored, plants)
+    outputs = grid.drawn(flow.voltages)
+    for place, machines in plants.items():
+        _share(machines, outputs[place] + flow.taken.get(place, 0), as_stored=flow is held)
+        for machine in machines:
+            machine.set_point = abs(flow.voltages[place])
+    _replace_terminals(network, grid, flow.taken, flow is held)
+    return dict(zip(grid.place, flow.voltages.tolist(), strict=True))
+
+
+def _stored_voltages(grid: Grid) -> Complexes:
+    """Those of star points follow from their windings, since many programs do not store them."""
+    voltages = np.array([cmath.rect(bus.volts, bus.angle) for bus in grid.buses])
+    own = grid.admittance.diagonal()
+    stars = np.array([bus.is_star for bus in grid.buses]) & (own != 0)
+    voltages[stars] -= (grid.admittance @ voltages)[stars] / own[stars]
+    return voltages
+
+
+def _judge_machines_on_load_buses(network: Network, grid: Grid, stored: Complexes) -> None:
+    """Programs differ in whether these run, so the stored flow decides."""
+    misplaced = [m for m in network.machines if m.on and network.buses[m.bus].kind == LOAD_BUS]
+    needed, offered = grid.drawn(stored), np.zeros_like(stored)
+    for machine in misplaced:
+        offered[grid.place[machine.bus]] += machine.power
+    for machine in misplaced:
+        place = grid.place[machine.bus]
+        machine.on = bool(abs(needed[place] - offered[place]) < abs(offered[place]) / 2)
+        if machine.on:
+            machine.q_limits = machine.power.imag, machine.power.imag
+    idle = [machine for machine in misplaced if not machine.on]
+    network.note(
+        "dropped",
+        "Generators on load buses (type 1) that the stored flow does not include are out of service.",
+        [machine.label for machine in idle],
+        sum(machine.power.real for machine in idle),
+    )
+
+
+def _as_stored(
+    network: Network, grid: Grid, stored: Complexes, plants: dict[int, list[Machine]]
+) -> _Flow | None:
+    """Every plant holds its own bus at the stored voltage, and terminals take what is left over there."""
+    spare = -grid.drawn(stored)
+    for place, machines in plants.items():
+        spare[place] += sum(machine.power for machine in machines)
+    taken = {place: complex(spare[place]) for place in (grid.place[each.bus] for each in network.terminals)}
+    holding = [Plant(place, place, abs(stored[place])) for place in plants]
+    return _solve(grid, stored, stored, plants, holding, taken)
+
+
+def _as_scheduled(
+    network: Network, grid: Grid, stored: Complexes, plants: dict[int, list[Machine]]
+) -> _Flow | None:
+    start, island, holding = stored.copy(), islands(network), []
+    for place, machines in plants.items():
+        first = machines[0]
+        remote = network.buses[first.regulated_bus]
+        reachable = remote.kind != SWING_BUS and island[remote.number] == island[first.bus]
+        regulated = grid.place[remote.number] if reachable else place
+        holding.append(Plant(place, regulated, first.set_point, first.share / 100, _limits(machines)))
+        if grid.buses[place].kind == SWING_BUS:
+            start[place] *= first.set_point / abs(start[place])
+    return _solve(grid, stored, start, plants, holding, _scheduled_terminals(network, grid))
+
+
+def _solve(
+    grid: Grid,
+    stored: Complexes,
+    start: Complexes,
+    plants: dict[int, list[Machine]],
+    holding: list[Plant],
+    taken: dict[int, complex],
+) -> _Flow | None:
+    fed = np.zeros_like(start)
+    for place, machines in plants.items():
+        fed[place] = sum(machine.power.real for machine in machines)
+    for place, power in taken.items():
+        fed[place] -= power
+    swings = [place for place in plants if grid.buses[place].kind == SWING_BUS]
+    with np.errstate(all="ignore"):
+        voltages = solve(
+            grid, start, fed, swings, [p for p in holding if grid.buses[p.bus].kind != SWING_BUS]
+        )
+    return None if voltages is None else _Flow(voltages, taken, float(np.abs(voltages - stored).max()))
+
+
+def _limits(machines: list[Machine]) -> tuple[float, float]:
+    return sum(machine.q_limits[0] for machine in machines), sum(machine.q_limits[1] for machine in machines)
+
+
+def _scheduled_terminals(network: Network, grid: Grid) -> dict[int, complex]:
+    taken: dict[int, complex] = defaultdict(complex)
+    for terminal in network.terminals:
+        taken[grid.place[terminal.bus]] += terminal.scheduled
+    return taken
+
+
+def _share(machines: list[Machine], output: complex, as_stored: bool) -> None:
+    """A stored sharing is kept. Otherwise reactive power goes by active power, as in PSS/E."""
+    powers, sizes = np.array([m.power for m in machines]), np.array([m.mva for m in machines])
+    low, high = np.array([machine.q_limits for machine in machines]).T
+    active = powers.real + (output.real - powers.real.sum()) * sizes / sizes.sum()
+    if as_stored:
+        limits = np.minimum(low, powers.imag), np.maximum(high, powers.imag)
+        reactive = _fill(output.imag, powers.imag, sizes, *limits)
+    else:
+        reactive = _fill(output.imag, np.zeros(len(machines)), np.abs(active) + 1e-9 * sizes, low, high)
+    for machine, p, q in zip(machines, active, reactive, strict=True):
+        machine.power = complex(p, q)
+
+
+def _fill(total: float, start: Floats, weights: Floats, low: Floats, high: Floats) -> Floats:
+    """Parts that add up to `total`, and are within their limits if those allow it."""
+    parts = np.clip(start, low, high)
+    for _ in parts:
+        rest = total - parts.sum()
+        room = weights * (parts < high if rest > 0 else parts > low)
+        if not room.any():
+            break
+        parts = np.clip(parts + rest * room / room.sum(), low, high)
+    return parts + (total - parts.sum()) * weights / weights.sum()
+
+
+def _replace_terminals(network: Network, grid: Grid, taken: dict[int, complex], as_stored: bool) -> None:
+    devices = defaultdict(list)
+    for terminal in network.terminals:
+        devices[grid.place[terminal.bus]].append(terminal.device)
+    labels = []
+    for place, names in devices.items():
+        bus, name, power = grid.buses[place].number, " and ".join(names), taken[place] * network.mva
+        network.loads.append(Load(bus, True, taken[place], name=name))
+        labels.append(f"{name} at bus {bus} (draws {power.real:z.1f} MW, {power.imag:z.1f} Mvar)")
+    source = "the power of the stored flow" if as_stored else "a rough estimate from its schedule, or nothing"
+    network.note(
+        "netted",
+        f"DC lines, FACTS, GNE devices and induction machines have no model. Each terminal is a load that draws {source}.",
+        labels,
+        sum(max(-power.real, 0) for power in taken.values()),
+    )
+
+
+def _say_how(network: Network, flow: _Flow | None, as_stored: bool) -> None:
+    if flow is None:
+        message = (
+            f"{network.name} stores no solved flow, and none was found from its set points and limits. Each "
+            "generator holds its own bus at its set point, without limits."
+        )
+    elif not as_stored:
+        message = (
+            f"{network.name} stores no solved flow. One was solved from its set points, with remote control and "
+            "reactive limits. Taps and switched shunts stay as stored."
+        )
+    elif flow.gap > _SOLVED:
+        message = f"The flow that {network.name} stores is only nearly solved. Generators keep its voltages."
+    else:
+        return
+    network.findings.append(Finding("flow", message))
+
+
+def _note_plants_off_schedule(
+    network: Network, grid: Grid, stored: Complexes, plants: dict[int, list[Machine]]
+) -> None:
+    """A set point that was edited after the flow was solved must not be passed over unsaid."""
+    off = []
+    for place, machines in plants.items():
+        (low, high), output = _limits(machines), sum(machine.power.imag for machine in machines)
+        lack = machines[0].set_point - abs(stored[grid.place.get(machines[0].regulated_bus, place)])
+        room = high - output if lack > 0 else output - low
+        if abs(lack) > _OFF_SCHEDULE and room > _AT_LIMIT:
+            off += machines
+    network.note(
+        "flow",
+        "In the stored flow, these generators miss their voltage set point although they are at no limit. "
+        "They start as stored.",
+        [machine.label for machine in off],
+        sum(machine.power.real for machine in off),
+    )

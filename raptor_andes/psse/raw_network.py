@@ -1,0 +1,183 @@
+"""The records of a raw file as a `Network`. Devices keep the order in which ANDES numbers them."""
+
+import math
+
+from raptor_andes.adapter.errors import Refused
+from raptor_andes.psse.converters import add_terminals
+from raptor_andes.psse.findings import Finding
+from raptor_andes.psse.islands import switch_off_dead_parts
+from raptor_andes.psse.network import Branch, Bus, Load, Machine, Network, Shunt
+from raptor_andes.psse.raw_file import Line, RawFile
+from raptor_andes.psse.transformers import add_transformers, rates
+
+_LEAST_IMPEDANCE = 1e-6  # pu. Below it, round-off reaches the power flow's tolerance.
+_BY_POWER_FACTOR, _FIXED_POWER_FACTOR = 2, 3  # values of WMOD
+
+
+def build_network(raw: RawFile) -> Network:
+    network = Network(raw.name, raw.mva)
+    _add_buses(network, raw)
+    _add_loads(network, raw)
+    _add_shunts(network, raw)
+    _add_machines(network, raw)
+    network.branches += [_branch(network, line) for line in raw.lines("branch")]
+    add_transformers(network, raw)
+    network.branches += [_branch(network, line) for line in raw.lines("switching device")]
+    add_terminals(network, raw)
+    network.areas = {line.whole("I"): line.text("ARNAME") for line in raw.lines("area")}
+    switch_off_dead_parts(network)
+    _give_ties_an_impedance(network)
+    _place_end_shunts(network)
+    if raw.unread_from is not None:
+        message = (
+            f"{raw.name} is not read from line {raw.unread_from} on, where substations' nodes and switches "
+            "are kept. Each bus stays whole."
+        )
+        network.findings.append(Finding("dropped", message))
+    return network
+
+
+def _pair(line: Line, real: str, imaginary: str) -> complex:
+    return complex(line.number(real), line.number(imaginary))
+
+
+def _add_buses(network: Network, raw: RawFile) -> None:
+    for line in raw.lines("bus"):
+        number = line.whole("I", None)
+        if number <= 0 or number in network.buses:
+            raise line.broken("I", f"bus {number} " + ("is given twice" if number > 0 else "is not positive"))
+        network.buses[number] = Bus(
+            number,
+            line.text("NAME"),
+            line.positive("BASKV", 0.0),
+            abs(line.whole("IDE", 1, among=(-2, 1, 2, 3, 4))),  # -2 is a generator bus at a limit
+            line.positive("VM", 1.0),
+            math.radians(line.number("VA")),
+            *(line.whole(name, 1) for name in ("AREA", "ZONE", "OWNER")),
+        )
+        if admittance := _pair(line, "GL", "BL"):
+            network.shunts.append(Shunt(number, True, admittance / network.mva))
+    if not network.buses:
+        raise Refused(f"{raw.name} has no buses.")
+
+
+def _add_loads(network: Network, raw: RawFile) -> None:
+    with_current, with_generation, generation = [], [], 0.0
+    for number, line in enumerate(raw.lines("load"), 1):
+        own = _pair(line, "DGENP", "DGENQ") / network.mva if line.whole("DGENF") else 0
+        load = Load(
+            network.bus_in(line, "I").number,
+            line.is_on("STATUS"),
+            _pair(line, "PL", "QL") / network.mva - own,
+            _pair(line, "IP", "IQ") / network.mva,
+            _pair(line, "YP", "YQ").conjugate() / network.mva,
+            line.whole("OWNER", 1),
+        )
+        network.loads.append(load)
+        if load.on and load.current:
+            with_current.append(f"PQ_{number}")
+        if load.on and own:
+            with_generation.append(f"PQ_{number}")
+            generation += own.real
+    network.note(
+        "approximated",
+        "Loads with a part of constant current draw the right power at the start. In a run they follow the "
+        "PQ options, as all loads do.",
+        with_current,
+    )
+    network.note("netted", "Distributed generation is taken off its load.", with_generation, generation)
+
+
+def _add_shunts(network: Network, raw: RawFile) -> None:
+    for line in raw.lines("fixed shunt"):
+        admittance = _pair(line, "GL", "BL") / network.mva
+        network.shunts.append(Shunt(network.bus_in(line, "I").number, line.is_on("STATUS"), admittance))
+    for line in raw.lines("switched shunt"):
+        admittance = 1j * line.number("BINIT") / network.mva
+        network.shunts.append(Shunt(network.bus_in(line, "I").number, line.is_on("STAT"), admittance))
+
+
+def _add_machines(network: Network, raw: RawFile) -> None:
+    lines, mva = raw.lines("generator"), network.mva
+    for line in lines:
+        bus, (low, high) = network.bus_in(line, "I").number, _reactive_limits(line)
+        network.machines.append(
+            Machine(
+                bus,
+                line.text("ID", "1"),
+                line.is_on("STAT"),
+                _pair(line, "PG", "QG") / mva,
+                q_limits=(low / mva, high / mva),
+                p_limits=(line.number("PB", -9999) / mva, line.number("PT", 9999) / mva),
+                set_point=line.positive("VS", 1.0),
+                regulated_bus=network.bus_in(line, "IREG").number if line.whole("IREG") else bus,
+                share=line.positive("RMPCT", 100.0),
+                mva=line.positive("MBASE", mva),
+                source_impedance=complex(line.number("ZR"), line.number("ZX", 1.0)),
+            )
+        )
+    stepped_up = [
+        m for m, line in zip(network.machines, lines, strict=True) if m.on and _pair(line, "RT", "XT")
+    ]
+    network.note(
+        "dropped",
+        "Step-up transformers given in a generator's own record (RT, XT, GTAP) are left out, so these machines "
+        "are tied to the grid more stiffly than in PSS/E. Enter them as transformers.",
+        [machine.label for machine in stepped_up],
+        sum(machine.power.real for machine in stepped_up),
+    )
+
+
+def _reactive_limits(line: Line) -> tuple[float, float]:
+    mode = line.whole("WMOD")
+    if mode not in (_BY_POWER_FACTOR, _FIXED_POWER_FACTOR):
+        return line.number("QB", -9999), line.number("QT", 9999)
+    factor = line.number("WPF", 1.0) or 1.0
+    if abs(factor) > 1:
+        raise line.broken("WPF", f"{factor:g} is not a power factor")
+    megavars = line.number("PG") * math.sqrt(1 - factor**2) / factor
+    return (megavars, megavars) if mode == _FIXED_POWER_FACTOR else (-abs(megavars), abs(megavars))
+
+
+def _branch(network: Network, line: Line) -> Branch:
+    return Branch(
+        network.bus_in(line, "I").number,
+        network.bus_in(line, "J").number,
+        line.is_on("ST"),
+        complex(line.number("R"), line.number("X", None)),
+        rates(line),
+        charging=1j * line.number("B"),
+        end_shunts=(_pair(line, "GI", "BI"), _pair(line, "GJ", "BJ")),
+    )
+
+
+def _give_ties_an_impedance(network: Network) -> None:
+    ties = []
+    for number, branch in enumerate(network.branches, 1):
+        if abs(branch.impedance) < _LEAST_IMPEDANCE:
+            branch.impedance = 1j * _LEAST_IMPEDANCE
+            ties.append(f"Line_{number}")
+    network.note(
+        "approximated", f"Branches without impedance get a reactance of {_LEAST_IMPEDANCE:g} pu.", ties
+    )
+
+
+def _place_end_shunts(network: Network) -> None:
+    """ANDES 2.0 applies a line's `g1` and `b1` at both ends, and `g2` and `b2` at neither."""
+    uneven = []
+    for number, branch in enumerate(network.branches, 1):
+        first, second = branch.end_shunts
+        if first == second:
+            branch.charging += first + second
+            continue
+        for bus, admittance in (branch.bus1, first), (branch.bus2, second):
+            if admittance:
+                network.shunts.append(Shunt(bus, branch.on, admittance, f"Line_{number} at bus {bus}"))
+        if branch.on:
+            uneven.append(f"Line_{number}")
+    network.note(
+        "approximated",
+        "Magnetising admittances, and line shunts that differ between the ends, become shunts at the buses. "
+        "They stay connected if their branch trips.",
+        uneven,
+    )
