@@ -1,4 +1,4 @@
-"""What the commands of the studies share: arguments, tables and exit codes."""
+"""What the commands that take a case share: arguments, tables and exit codes."""
 
 import argparse
 import functools
@@ -13,17 +13,16 @@ Command = Callable[[argparse.Namespace], int]
 DOUBTFUL, REFUSED, INTERRUPTED = 1, 2, 130  # exit codes
 
 
-def add_study(subparsers: Any, name: str, summary: str, run: Command) -> argparse.ArgumentParser:
+def add_case_command(subparsers: Any, name: str, summary: str, run: Command) -> argparse.ArgumentParser:
     """An option that is not given is left out, so that the Python function's default holds."""
     parser = subparsers.add_parser(
         name, help=summary, description=summary, argument_default=argparse.SUPPRESS
     )
     parser.set_defaults(run=functools.partial(_guarded, run))
-    parser.add_argument("case", help="a case file that ANDES reads")
+    parser.add_argument("case", help="a case file, such as a .raw or an .xlsx")
     parser.add_argument(
         "-a", "--addfile", action="append", metavar="FILE", help="a further file, such as a .dyr"
     )
-    parser.add_argument("--tf", type=float, metavar="S", help="end time of each run (default: TDS.tf)")
     parser.add_argument(
         "-O",
         "--config-option",
@@ -32,6 +31,12 @@ def add_study(subparsers: Any, name: str, summary: str, run: Command) -> argpars
         metavar="NAME.FIELD=VALUE",
         help="as in `andes run`",
     )
+    return parser
+
+
+def add_study(subparsers: Any, name: str, summary: str, run: Command) -> argparse.ArgumentParser:
+    parser = add_case_command(subparsers, name, summary, run)
+    parser.add_argument("--tf", type=float, metavar="S", help="end time of each run (default: TDS.tf)")
     return parser
 
 

@@ -1,4 +1,7 @@
-"""Takes out of service what no swing bus feeds, since it has no power flow."""
+"""How the buses hang together."""
+
+import math
+from collections import defaultdict
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -9,6 +12,7 @@ from raptor_andes.psse.network import ISOLATED_BUS, SWING_BUS, Load, Machine, Ne
 
 
 def switch_off_dead_parts(network: Network) -> None:
+    """What no swing bus feeds has no power flow."""
     buses = network.buses
     _follow_buses(network)
     island = islands(network)
@@ -38,6 +42,24 @@ def islands(network: Network) -> dict[int, int]:
     )
     graph = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(place), len(place)))
     return dict(zip(place, connected_components(graph, directed=False)[1].tolist(), strict=True))
+
+
+def unwrap_angles(network: Network) -> None:
+    """Some programs store angles within half a turn, which would put a whole turn across a branch."""
+    neighbours = defaultdict(list)
+    for branch in network.branches:
+        if branch.on:
+            neighbours[branch.bus1].append(branch.bus2)
+            neighbours[branch.bus2].append(branch.bus1)
+    reached = [bus for bus in network.buses.values() if bus.kind == SWING_BUS]
+    seen = {bus.number for bus in reached}
+    for bus in reached:
+        for number in neighbours[bus.number]:
+            if number not in seen:
+                seen.add(number)
+                other = network.buses[number]
+                other.angle += math.tau * round((bus.angle - other.angle) / math.tau)
+                reached.append(other)
 
 
 def _follow_buses(network: Network) -> None:

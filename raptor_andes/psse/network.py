@@ -82,6 +82,13 @@ class Machine:
         return f"generator {self.id} at bus {self.bus}"
 
 
+Plants = dict[int, list[Machine]]  # the machines in service at each bus
+
+
+def reactive_limits(machines: list[Machine]) -> tuple[float, float]:
+    return sum(machine.q_limits[0] for machine in machines), sum(machine.q_limits[1] for machine in machines)
+
+
 @dataclass(frozen=True)
 class Terminal:
     """Where a device that has no model meets the grid."""

@@ -1,7 +1,7 @@
 """Finds the flow that a run starts from, and fixes the machines and loads of a `Network` at it.
 
-ANDES holds each generator's own bus at its set point, without limits. So remote control and limits are settled
-here, and each generator is given the voltage and the output that result.
+ANDES holds each generator's own bus at its set point, without limits. So remote control and limits are
+settled here, and each generator is given the voltage and the output that result.
 """
 
 import cmath
@@ -10,17 +10,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raptor_andes.psse.findings import Finding
-from raptor_andes.psse.islands import islands
-from raptor_andes.psse.network import LOAD_BUS, SWING_BUS, Load, Machine, Network
+from raptor_andes.psse import flow_findings as notes
+from raptor_andes.psse.islands import islands, unwrap_angles
+from raptor_andes.psse.network import LOAD_BUS, SWING_BUS, Load, Machine, Network, Plants, reactive_limits
 from raptor_andes.psse.power_flow import Complexes, Grid, Plant, solve
 from raptor_andes.simd.arrays import Floats
 
 # Gaps to the stored voltages, as phasors in pu
 _SOLVED = 2e-3  # the stored flow is a solution, but for its rounding and the tolerance that it was solved to
 _NEARLY_SOLVED = 2e-2
-_OFF_SCHEDULE = 2e-3  # pu of voltage
-_AT_LIMIT = 1e-2  # pu of reactive power
+_FEW_ITERATIONS = 6
 
 
 @dataclass(frozen=True)
@@ -30,33 +29,49 @@ class _Flow:
     gap: float
 
 
-def settle(network: Network) -> dict[int, complex]:
+def settle(network: Network) -> dict[int, float]:
     """Gives the voltage of each bus in service, or nothing if there is no solution."""
     grid = Grid(network)
     stored = _stored_voltages(grid)
     _judge_machines_on_load_buses(network, grid, stored)
-    plants: dict[int, list[Machine]] = defaultdict(list)
+    plants: Plants = defaultdict(list)
     for machine in network.machines:
         if machine.on:
             plants[grid.place[machine.bus]].append(machine)
-    held = flow = _as_stored(network, grid, stored, plants)
+    spare = -grid.drawn(stored)  # what the stored flow leaves over at each bus
+    for place, machines in plants.items():
+        spare[place] += sum(machine.power for machine in machines)
+
+    is_flat = len({bus.angle for bus in grid.buses if not bus.is_star}) == 1
+    held = flow = None if is_flat else _as_stored(network, grid, stored, plants, spare)
     if held is None or held.gap > _SOLVED:
         flow = _as_scheduled(network, grid, stored, plants)
         if held is not None and held.gap < _NEARLY_SOLVED and (flow is None or held.gap < flow.gap):
             flow = held
-    _say_how(network, flow, flow is held)
     if flow is None:
+        notes.unsolvable(network, grid, spare)
         _replace_terminals(network, grid, _scheduled_terminals(network, grid), False)
         return {}
-    if flow is held:
-        _note_plants_off_schedule(network, grid, stored, plants)
+
     outputs = grid.drawn(flow.voltages)
+    for place, power in flow.taken.items():
+        outputs[place] += power
+    if flow is held:
+        notes.kept(network, grid, stored, plants, outputs, nearly=flow.gap > _SOLVED)
     for place, machines in plants.items():
-        _share(machines, outputs[place] + flow.taken.get(place, 0), as_stored=flow is held)
+        _share(machines, outputs[place], as_stored=flow is held)
         for machine in machines:
             machine.set_point = abs(flow.voltages[place])
+    start = stored if flow is held or _leads_to(flow, grid, stored, plants) else flow.voltages
+    if flow is not held:
+        moved = float(np.abs(np.abs(flow.voltages) - np.abs(stored)).max())
+        notes.solved_anew(network, grid, spare, moved, replaces_stored=start is not stored)
+    for bus, voltage in zip(grid.buses, start.tolist(), strict=True):
+        if bus.is_star or start is not stored:
+            bus.volts, bus.angle = cmath.polar(voltage)
+    unwrap_angles(network)
     _replace_terminals(network, grid, flow.taken, flow is held)
-    return dict(zip(grid.place, flow.voltages.tolist(), strict=True))
+    return dict(zip(grid.place, np.abs(flow.voltages).tolist(), strict=True))
 
 
 def _stored_voltages(grid: Grid) -> Complexes:
@@ -89,39 +104,44 @@ def _judge_machines_on_load_buses(network: Network, grid: Grid, stored: Complexe
 
 
 def _as_stored(
-    network: Network, grid: Grid, stored: Complexes, plants: dict[int, list[Machine]]
+    network: Network, grid: Grid, stored: Complexes, plants: Plants, spare: Complexes
 ) -> _Flow | None:
     """Every plant holds its own bus at the stored voltage, and terminals take what is left over there."""
-    spare = -grid.drawn(stored)
-    for place, machines in plants.items():
-        spare[place] += sum(machine.power for machine in machines)
     taken = {place: complex(spare[place]) for place in (grid.place[each.bus] for each in network.terminals)}
     holding = [Plant(place, place, abs(stored[place])) for place in plants]
     return _solve(grid, stored, stored, plants, holding, taken)
 
 
-def _as_scheduled(
-    network: Network, grid: Grid, stored: Complexes, plants: dict[int, list[Machine]]
-) -> _Flow | None:
+def _as_scheduled(network: Network, grid: Grid, stored: Complexes, plants: Plants) -> _Flow | None:
     start, island, holding = stored.copy(), islands(network), []
     for place, machines in plants.items():
         first = machines[0]
         remote = network.buses[first.regulated_bus]
         reachable = remote.kind != SWING_BUS and island[remote.number] == island[first.bus]
         regulated = grid.place[remote.number] if reachable else place
-        holding.append(Plant(place, regulated, first.set_point, first.share / 100, _limits(machines)))
+        holding.append(Plant(place, regulated, first.set_point, first.share / 100, reactive_limits(machines)))
         if grid.buses[place].kind == SWING_BUS:
             start[place] *= first.set_point / abs(start[place])
     return _solve(grid, stored, start, plants, holding, _scheduled_terminals(network, grid))
 
 
+def _leads_to(flow: _Flow, grid: Grid, stored: Complexes, plants: Plants) -> bool:
+    """Whether ANDES's plain Newton iteration can be trusted to get from the stored voltages to this flow."""
+    start, places = stored.copy(), list(plants)
+    start[places] *= np.abs(flow.voltages[places] / start[places])
+    holding = [Plant(place, place, abs(start[place])) for place in plants]
+    again = _solve(grid, flow.voltages, start, plants, holding, flow.taken, _FEW_ITERATIONS)
+    return again is not None and again.gap < 1e-6
+
+
 def _solve(
     grid: Grid,
-    stored: Complexes,
+    target: Complexes,
     start: Complexes,
-    plants: dict[int, list[Machine]],
+    plants: Plants,
     holding: list[Plant],
     taken: dict[int, complex],
+    iterations: int = 30,
 ) -> _Flow | None:
     fed = np.zeros_like(start)
     for place, machines in plants.items():
@@ -129,15 +149,10 @@ def _solve(
     for place, power in taken.items():
         fed[place] -= power
     swings = [place for place in plants if grid.buses[place].kind == SWING_BUS]
+    holding = [plant for plant in holding if grid.buses[plant.bus].kind != SWING_BUS]
     with np.errstate(all="ignore"):
-        voltages = solve(
-            grid, start, fed, swings, [p for p in holding if grid.buses[p.bus].kind != SWING_BUS]
-        )
-    return None if voltages is None else _Flow(voltages, taken, float(np.abs(voltages - stored).max()))
-
-
-def _limits(machines: list[Machine]) -> tuple[float, float]:
-    return sum(machine.q_limits[0] for machine in machines), sum(machine.q_limits[1] for machine in machines)
+        voltages = solve(grid, start, fed, swings, holding, iterations)
+    return None if voltages is None else _Flow(voltages, taken, float(np.abs(voltages - target).max()))
 
 
 def _scheduled_terminals(network: Network, grid: Grid) -> dict[int, complex]:
@@ -185,45 +200,8 @@ def _replace_terminals(network: Network, grid: Grid, taken: dict[int, complex], 
     source = "the power of the stored flow" if as_stored else "a rough estimate from its schedule, or nothing"
     network.note(
         "netted",
-        f"DC lines, FACTS, GNE devices and induction machines have no model. Each terminal is a load that draws {source}.",
+        "DC lines, FACTS, GNE devices and induction machines have no model. Each terminal is a load that "
+        f"draws {source}.",
         labels,
         sum(max(-power.real, 0) for power in taken.values()),
-    )
-
-
-def _say_how(network: Network, flow: _Flow | None, as_stored: bool) -> None:
-    if flow is None:
-        message = (
-            f"{network.name} stores no solved flow, and none was found from its set points and limits. Each "
-            "generator holds its own bus at its set point, without limits."
-        )
-    elif not as_stored:
-        message = (
-            f"{network.name} stores no solved flow. One was solved from its set points, with remote control and "
-            "reactive limits. Taps and switched shunts stay as stored."
-        )
-    elif flow.gap > _SOLVED:
-        message = f"The flow that {network.name} stores is only nearly solved. Generators keep its voltages."
-    else:
-        return
-    network.findings.append(Finding("flow", message))
-
-
-def _note_plants_off_schedule(
-    network: Network, grid: Grid, stored: Complexes, plants: dict[int, list[Machine]]
-) -> None:
-    """A set point that was edited after the flow was solved must not be passed over unsaid."""
-    off = []
-    for place, machines in plants.items():
-        (low, high), output = _limits(machines), sum(machine.power.imag for machine in machines)
-        lack = machines[0].set_point - abs(stored[grid.place.get(machines[0].regulated_bus, place)])
-        room = high - output if lack > 0 else output - low
-        if abs(lack) > _OFF_SCHEDULE and room > _AT_LIMIT:
-            off += machines
-    network.note(
-        "flow",
-        "In the stored flow, these generators miss their voltage set point although they are at no limit. "
-        "They start as stored.",
-        [machine.label for machine in off],
-        sum(machine.power.real for machine in off),
     )

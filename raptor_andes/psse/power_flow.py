@@ -14,7 +14,6 @@ Complexes = NDArray[np.complex128]
 
 _ANDES_OFFSET = 1e-8 + 1e-8j  # what ANDES adds to every impedance
 _TOLERANCE = 1e-8  # pu
-_ITERATIONS = 30
 _LONGEST_STEP = 0.5  # in pu or radians
 _SWITCHING_ROUNDS = 40
 _RELEASES = 3  # after which a plant stays at its limit, so that the switching ends
@@ -72,9 +71,14 @@ class Grid:
 
 
 def solve(
-    grid: Grid, start: Complexes, fed: Complexes, swings: Sequence[int], plants: Sequence[Plant]
+    grid: Grid,
+    start: Complexes,
+    fed: Complexes,
+    swings: Sequence[int],
+    plants: Sequence[Plant],
+    iterations: int,
 ) -> Complexes | None:
-    """The voltages, if they are found. `fed` lacks the plants' reactive power; swing buses keep their start."""
+    """The voltages, if they are found. `fed` lacks the plants' reactive power. Swing buses stay put."""
     held = {plant: plant.limits[0] for plant in plants if plant.limits[0] >= plant.limits[1]}
     releases = dict.fromkeys(plants, 0)
     voltages: Complexes | None = start
@@ -82,7 +86,7 @@ def solve(
         free, fixed = [plant for plant in plants if plant not in held], fed.copy()
         for plant, output in held.items():
             fixed[plant.bus] += 1j * output
-        if voltages is None or (voltages := _newton(grid, voltages, fixed, swings, free)) is None:
+        if voltages is None or (voltages := _newton(grid, voltages, fixed, swings, free, iterations)) is None:
             return None
         outputs = (grid.drawn(voltages) - fed).imag
         levels = {plant.regulated: outputs[plant.bus] / plant.share for plant in free}
@@ -115,7 +119,12 @@ def _would_leave_limit(plant: Plant, output: float, voltages: Complexes, levels:
 
 
 def _newton(
-    grid: Grid, start: Complexes, fed: Complexes, swings: Sequence[int], plants: Sequence[Plant]
+    grid: Grid,
+    start: Complexes,
+    fed: Complexes,
+    swings: Sequence[int],
+    plants: Sequence[Plant],
+    iterations: int,
 ) -> Complexes | None:
     """In place of a regulated bus's voltage, the unknown is the reactive power that its plants share."""
     volts, angles, count = np.abs(start), np.angle(start), len(start)
@@ -128,7 +137,7 @@ def _newton(
     shares = sparse.csr_array(([plant.share for plant in plants], where), shape=(count, len(regulated)))
     rows = np.setdiff1d(np.arange(count), swings)
     floating, levels = np.setdiff1d(rows, regulated), np.zeros(len(regulated))
-    for _ in range(_ITERATIONS):
+    for _ in range(iterations):
         voltages = volts * np.exp(1j * angles)
         mismatch = (grid.drawn(voltages) - fed - 1j * (shares @ levels))[rows]
         if np.abs(mismatch).max(initial=0) < _TOLERANCE:

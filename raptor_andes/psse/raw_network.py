@@ -53,7 +53,9 @@ def _add_buses(network: Network, raw: RawFile) -> None:
             abs(line.whole("IDE", 1, among=(-2, 1, 2, 3, 4))),  # -2 is a generator bus at a limit
             line.positive("VM", 1.0),
             math.radians(line.number("VA")),
-            *(line.whole(name, 1) for name in ("AREA", "ZONE", "OWNER")),
+            line.whole("AREA", 1),
+            line.whole("ZONE", 1),
+            line.whole("OWNER", 1),
         )
         if admittance := _pair(line, "GL", "BL"):
             network.shunts.append(Shunt(number, True, admittance / network.mva))
@@ -121,8 +123,8 @@ def _add_machines(network: Network, raw: RawFile) -> None:
     ]
     network.note(
         "dropped",
-        "Step-up transformers given in a generator's own record (RT, XT, GTAP) are left out, so these machines "
-        "are tied to the grid more stiffly than in PSS/E. Enter them as transformers.",
+        "Step-up transformers given in a generator's own record (RT, XT, GTAP) are left out, so these "
+        "machines are tied to the grid more stiffly than in PSS/E. Enter them as transformers.",
         [machine.label for machine in stepped_up],
         sum(machine.power.real for machine in stepped_up),
     )
@@ -167,17 +169,20 @@ def _place_end_shunts(network: Network) -> None:
     uneven = []
     for number, branch in enumerate(network.branches, 1):
         first, second = branch.end_shunts
-        if first == second:
-            branch.charging += first + second
-            continue
-        for bus, admittance in (branch.bus1, first), (branch.bus2, second):
-            if admittance:
-                network.shunts.append(Shunt(bus, branch.on, admittance, f"Line_{number} at bus {bus}"))
-        if branch.on:
-            uneven.append(f"Line_{number}")
+        common = complex(_common(first.real, second.real), _common(first.imag, second.imag))
+        branch.charging += 2 * common
+        for bus, rest in (branch.bus1, first - common), (branch.bus2, second - common):
+            if rest:
+                network.shunts.append(Shunt(bus, branch.on, rest, f"Line_{number} at bus {bus}"))
+            if rest and branch.on:
+                uneven.append((abs(rest) * network.mva, f"Line_{number} at bus {bus}"))
     network.note(
         "approximated",
         "Magnetising admittances, and line shunts that differ between the ends, become shunts at the buses. "
         "They stay connected if their branch trips.",
-        uneven,
+        [f"{name} ({size:.3g} MVA)" for size, name in sorted(uneven, reverse=True)],
     )
+
+
+def _common(first: float, second: float) -> float:
+    return min(first, second, key=abs) if first * second > 0 else 0.0

@@ -1,6 +1,5 @@
 """Adds the grid of a raw file to an empty System, under the names that ANDES's own reader gives."""
 
-import cmath
 from typing import Any
 
 from raptor_andes.psse.findings import Finding
@@ -19,7 +18,7 @@ def add_grid(system: Any, name: str, data: bytes) -> list[Finding]:
     voltages = settle(network)
     system.config.mva, system.config.freq = raw.mva, raw.hertz or float(system.config.freq)
     kv = {number: bus.kv or _UNSTATED_KV for number, bus in network.buses.items()}
-    _add_buses(system, network, kv, voltages)
+    _add_buses(system, network, kv)
     _add_loads(system, network, kv, voltages)
     _add_machines(system, network, kv)
     _add_branches_and_shunts(system, network, kv)
@@ -39,21 +38,15 @@ def _assumptions(raw: RawFile, hertz: float) -> list[Finding]:
     return [Finding("assumed", message) for message in messages]
 
 
-def _add_buses(system: Any, network: Network, kv: dict[int, float], voltages: dict[int, complex]) -> None:
-    """`v0` and `a0` stay the stored ones, so that a flow can always be held against them."""
+def _add_buses(system: Any, network: Network, kv: dict[int, float]) -> None:
     for number, bus in network.buses.items():
-        solved_star = bus.is_star and number in voltages
-        volts, angle = cmath.polar(voltages[number]) if solved_star else (bus.volts, bus.angle)
-        if solved_star:  # on the same turn as its windings' buses
-            near = network.buses[int(bus.name.partition("_")[0])].angle
-            angle = near + cmath.phase(cmath.rect(1, angle - near))
-        row = {"idx": number, "u": int(bus.on), "name": bus.name, "Vn": kv[number], "v0": volts, "a0": angle}
-        system.add("Bus", row, area=bus.area, zone=bus.zone, owner=bus.owner)
+        row = {"idx": number, "u": int(bus.on), "name": bus.name, "Vn": kv[number]}
+        system.add("Bus", row, v0=bus.volts, a0=bus.angle, area=bus.area, zone=bus.zone, owner=bus.owner)
 
 
-def _add_loads(system: Any, network: Network, kv: dict[int, float], voltages: dict[int, complex]) -> None:
+def _add_loads(system: Any, network: Network, kv: dict[int, float], voltages: dict[int, float]) -> None:
     for load in network.loads:
-        volts = abs(voltages.get(load.bus, network.buses[load.bus].volts))
+        volts = voltages.get(load.bus, network.buses[load.bus].volts)
         power = load.power + volts * (load.current + volts * load.admittance)
         system.add(
             "PQ",

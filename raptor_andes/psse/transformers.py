@@ -1,7 +1,7 @@
 """Transformer records as branches.
 
-In PSS/E each winding has an ideal ratio at its bus, the impedance lies between the ratios, and the magnetising
-admittance is at the first bus.
+In PSS/E each winding has an ideal ratio at its bus, the impedance lies between the ratios, and the
+magnetising admittance is at the first bus.
 """
 
 import math

@@ -22,6 +22,7 @@ from raptor_andes.integrator.settings import worst_row
 FilePath = str | os.PathLike[str]
 # A study reads every row from memory, whatever the case asks for.
 _ALL_ROWS = ("TDS.save_every=1", "TDS.limit_store=0", "TDS.no_tqdm=1", "TDS.qrt=0")
+_BASES = ("system.mva=", "system.freq=")  # a converted case's data depend on the values that it holds
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Case:
     config: bytes | None  # the andes.rc that `andes run` would read
     series: tuple[bytes, ...] | None = None  # the file of each TimeSeries device, once they are known
     folder: str = ""  # where they are looked for until then
+    converted: bytes | None = None  # a JSON case that is loaded in place of the files
 
     @property
     def name(self) -> str:
@@ -72,24 +74,47 @@ def read_case(
 
 def load(case: Case, options: Sequence[str], extend: Callable[[Any], None] | None = None) -> Any:
     """A System that is ready for `TDS.run`. `options` overrule the case's; `extend` may add devices."""
-    with quiet() as errors, tempfile.TemporaryDirectory() as folder:
+    with opened(case, options, extend) as system:
+        if not system.PFlow.run():
+            raise Refused(f"The power flow of {case.name} does not converge.")
+        system.TDS.init()
+    return system
+
+
+@contextlib.contextmanager
+def opened(
+    case: Case, options: Sequence[str] = (), extend: Callable[[Any], None] | None = None
+) -> Iterator[Any]:
+    """A System that is set up. Within the block ANDES is quiet, and what it raises becomes a refusal."""
+    with refusing(case) as errors, tempfile.TemporaryDirectory() as folder:
+        system = _parse(case, [*case.options, *options, *_ALL_ROWS], Path(folder))
+        if system is None or not system.Bus.n:
+            raise Refused(f"ANDES finds no grid in {case.name}. {' '.join(errors[:1])}".strip())
+        _check_options(system, case.options)
+        system.Output.n = 0
+        if extend is not None:
+            extend(system)
+        if not system.setup():
+            raise Refused(f"ANDES cannot set up {case.name}. {' '.join(errors[:1])}")
+        yield system
+
+
+@contextlib.contextmanager
+def refusing(case: Case) -> Iterator[list[str]]:
+    with quiet() as errors:
         try:
-            system = _parse(case, [*case.options, *options, *_ALL_ROWS], Path(folder))
-            if system is None or not system.Bus.n:
-                raise Refused(f"ANDES finds no grid in {case.name}. {' '.join(errors[:1])}".strip())
-            _check_options(system, case.options)
-            system.Output.n = 0
-            if extend is not None:
-                extend(system)
-            if not system.setup():
-                raise Refused(f"ANDES cannot set up {case.name}. {' '.join(errors[:1])}")
-            if not system.PFlow.run():
-                raise Refused(f"The power flow of {case.name} does not converge.")
-            system.TDS.init()
+            yield errors
         except Refused:
             raise
         except Exception as error:  # ANDES's readers raise whatever a bad file leads to
             raise Refused(f"ANDES cannot load {case.name}: {type(error).__name__}: {error}") from error
+
+
+def empty_system(case: Case) -> Any:
+    """With the case's options, and none of its devices."""
+    with tempfile.TemporaryDirectory() as folder:
+        system = andes.System(**_configuration(case, list(case.options), Path(folder)))
+    _check_options(system, case.options)
     return system
 
 
@@ -143,17 +168,13 @@ def _parse(case: Case, options: list[str], folder: Path) -> Any:
         path.write_bytes(content)
         return str(path)
 
-    main, *added = (write(number, *file) for number, file in enumerate(case.files))
+    files = case.files
+    if case.converted is not None:
+        files = ((f"{Path(case.name).stem}.json", case.converted),)
+        options = [option for option in options if not option.lower().startswith(_BASES)]
+    main, *added = (write(number, *file) for number, file in enumerate(files))
     system = andes.load(
-        main,
-        addfile=added,
-        setup=False,
-        use_input_path=False,
-        no_output=True,
-        tf=case.tf,
-        config_option=options,
-        config_path=None if case.config is None else write(0, "andes.rc", case.config),
-        default_config=case.config is None,
+        main, addfile=added, setup=False, use_input_path=False, **_configuration(case, options, folder)
     )
     if system is not None:
         system.files.case_path = case.folder
@@ -161,6 +182,14 @@ def _parse(case: Case, options: list[str], folder: Path) -> Any:
         for number, content in enumerate(case.series or ()):
             paths[number] = write(len(case.files) + number, "series" + Path(paths[number]).suffix, content)
     return system
+
+
+def _configuration(case: Case, options: list[str], folder: Path) -> dict[str, Any]:
+    given = {"no_output": True, "tf": case.tf, "config_option": options}
+    if case.config is None:
+        return given | {"default_config": True}
+    (folder / "andes.rc").write_bytes(case.config)
+    return given | {"config_path": str(folder / "andes.rc")}
 
 
 def _check_options(system: Any, options: Sequence[str]) -> None:

@@ -1,0 +1,98 @@
+"""A case as plain tables, one for each model, and those as ANDES's JSON and xlsx files."""
+
+import io
+import json
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from raptor_andes.adapter.errors import Refused
+
+Tables = dict[str, list[dict[str, Any]]]
+CONFIG = "_config"
+
+_INFINITE = 1e8  # what ANDES makes of an infinite parameter
+
+
+def tables_of(system: Any, options: Sequence[str]) -> Tables:
+    """Of a System that is not set up. ANDES's writers would leave out `subidx`, and pin every option."""
+    settings = dict(option.split("=") for option in options)
+    settings |= {"System.mva": system.config.mva, "System.freq": system.config.freq}
+    tables: Tables = {
+        CONFIG: [
+            dict(zip(("section", "key", "value"), (*name.split("."), value), strict=True))
+            for name, value in settings.items()
+        ]
+    }
+    for name, model in system.models.items():
+        if model.n:
+            columns = model.as_dict(vin=True)
+            del columns["uid"]
+            if model.group == "StaticGen":
+                columns["subidx"] = model.subidx.v
+            tables[name] = [{key: _plain(columns[key][k]) for key in columns} for k in range(model.n)]
+    return tables
+
+
+def as_json(tables: Tables) -> bytes:
+    """One device in a line."""
+    parts = (
+        f"{json.dumps(name)}: [\n" + ",\n".join(map(json.dumps, rows)) + "\n]"
+        for name, rows in tables.items()
+    )
+    return ("{\n" + ",\n".join(parts) + "\n}\n").encode()
+
+
+def as_xlsx(tables: Tables) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    def cell(sheet: Any, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+        text.data_type = "s"  # a name such as =1+1 is no formula
+        return text
+
+    book, content = Workbook(write_only=True), io.BytesIO()
+    for name, rows in tables.items():
+        sheet = book.create_sheet(name)
+        sheet.freeze_panes = "A2"
+        sheet.append(list(rows[0]))
+        for row in rows:
+            sheet.append([cell(sheet, value) for value in row.values()])
+    book.save(content)
+    return content.getvalue()
+
+
+_WRITERS = {".json": as_json, ".xlsx": as_xlsx}
+
+
+def check_destination(path: Path, sources: Sequence[str]) -> None:
+    if path.suffix.lower() not in _WRITERS:
+        raise Refused(f"The name of the new case, {path}, must end in .xlsx or .json.")
+    if not path.parent.is_dir():
+        raise Refused(f"There is no folder {str(path.parent)!r}.")
+    if path.exists() and any(path.samefile(source) for source in sources):
+        raise Refused(f"{path} is one of the files to read. Give the new case another name.")
+
+
+def write(tables: Tables, path: Path) -> None:
+    """An earlier file of that name stays whole until the new one is."""
+    content, partial = _WRITERS[path.suffix.lower()](tables), path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else math.copysign(_INFINITE, value)
+    return value
