@@ -2,13 +2,14 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from raptor_andes.adapter.errors import Refused
-from raptor_andes.psse.network import ISOLATED_BUS, SWING_BUS, Load, Machine, Network, Shunt
+from raptor_andes.psse.network import ISOLATED_BUS, LOAD_BUS, SWING_BUS, Branch, Load, Machine, Network, Shunt
 
 
 def switch_off_dead_parts(network: Network) -> None:
@@ -25,6 +26,9 @@ def switch_off_dead_parts(network: Network) -> None:
     lost = sum(m.power.real for m in network.machines if m.on and island[m.bus] not in fed)
     for bus in dead:
         bus.kind = ISOLATED_BUS
+    for number in buses.keys() - {machine.bus for machine in network.machines if machine.on}:
+        if buses[number].kind == SWING_BUS:  # another one feeds its island
+            buses[number].kind = LOAD_BUS
     _follow_buses(network)
     network.note(
         "dropped",
@@ -34,12 +38,12 @@ def switch_off_dead_parts(network: Network) -> None:
     )
 
 
-def islands(network: Network) -> dict[int, int]:
+def islands(network: Network, joins: Callable[[Branch], bool] = lambda branch: True) -> dict[int, int]:
     """The number of each bus's island."""
     place = {number: k for k, number in enumerate(network.buses)}
-    ends = np.array([(place[b.bus1], place[b.bus2]) for b in network.branches if b.on], dtype=int).reshape(
-        -1, 2
-    )
+    ends = np.array(
+        [(place[b.bus1], place[b.bus2]) for b in network.branches if b.on and joins(b)], dtype=int
+    ).reshape(-1, 2)
     graph = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(place), len(place)))
     return dict(zip(place, connected_components(graph, directed=False)[1].tolist(), strict=True))
 

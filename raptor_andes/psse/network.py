@@ -41,6 +41,11 @@ class Branch:
     shift: float = 0.0
     end_shunts: tuple[complex, complex] = (0, 0)  # at the buses, outside the ratio
 
+    @property
+    def is_tie(self) -> bool:
+        """What PSS/E takes for a line without impedance, at its default threshold."""
+        return not self.is_transformer and not self.impedance.real and abs(self.impedance.imag) <= 1e-4
+
 
 @dataclass
 class Shunt:

@@ -38,9 +38,7 @@ def settle(network: Network) -> dict[int, float]:
     for machine in network.machines:
         if machine.on:
             plants[grid.place[machine.bus]].append(machine)
-    spare = -grid.drawn(stored)  # what the stored flow leaves over at each bus
-    for place, machines in plants.items():
-        spare[place] += sum(machine.power for machine in machines)
+    spare = _supply(grid, plants) - grid.drawn(stored)  # what the stored flow leaves over at each bus
 
     is_flat = len({bus.angle for bus in grid.buses if not bus.is_star}) == 1
     held = flow = None if is_flat else _as_stored(network, grid, stored, plants, spare)
@@ -107,9 +105,22 @@ def _as_stored(
     network: Network, grid: Grid, stored: Complexes, plants: Plants, spare: Complexes
 ) -> _Flow | None:
     """Every plant holds its own bus at the stored voltage, and terminals take what is left over there."""
-    taken = {place: complex(spare[place]) for place in (grid.place[each.bus] for each in network.terminals)}
-    holding = [Plant(place, place, abs(stored[place])) for place in plants]
-    return _solve(grid, stored, stored, plants, holding, taken)
+    # PSS/E solves buses that a tie joins as one, so the stored voltages do not tell what flows between them.
+    joined = islands(network, lambda branch: branch.is_tie)
+    nodes = [joined[bus.number] for bus in grid.buses]
+    places = [grid.place[terminal.bus] for terminal in network.terminals]
+    taken, takers = dict.fromkeys(places, 0j), {nodes[place]: place for place in places}
+    for place, node in enumerate(nodes):
+        if node in takers:
+            taken[place if place in taken else takers[node]] += complex(spare[place])
+    swing_nodes = {nodes[place] for place in plants if grid.buses[place].kind == SWING_BUS}
+    held = {nodes[place]: place for place in plants if nodes[place] not in swing_nodes}
+    holding = [
+        Plant(place, held[nodes[place]], abs(stored[held[nodes[place]]]))
+        for place in plants
+        if nodes[place] in held
+    ]
+    return _solve(grid, stored, stored, _supply(grid, plants), holding, taken)
 
 
 def _as_scheduled(network: Network, grid: Grid, stored: Complexes, plants: Plants) -> _Flow | None:
@@ -122,7 +133,9 @@ def _as_scheduled(network: Network, grid: Grid, stored: Complexes, plants: Plant
         holding.append(Plant(place, regulated, first.set_point, first.share / 100, reactive_limits(machines)))
         if grid.buses[place].kind == SWING_BUS:
             start[place] *= first.set_point / abs(start[place])
-    return _solve(grid, stored, start, plants, holding, _scheduled_terminals(network, grid))
+    return _solve(
+        grid, stored, start, _supply(grid, plants).real + 0j, holding, _scheduled_terminals(network, grid)
+    )
 
 
 def _leads_to(flow: _Flow, grid: Grid, stored: Complexes, plants: Plants) -> bool:
@@ -130,7 +143,7 @@ def _leads_to(flow: _Flow, grid: Grid, stored: Complexes, plants: Plants) -> boo
     start, places = stored.copy(), list(plants)
     start[places] *= np.abs(flow.voltages[places] / start[places])
     holding = [Plant(place, place, abs(start[place])) for place in plants]
-    again = _solve(grid, flow.voltages, start, plants, holding, flow.taken, _FEW_ITERATIONS)
+    again = _solve(grid, flow.voltages, start, _supply(grid, plants), holding, flow.taken, _FEW_ITERATIONS)
     return again is not None and again.gap < 1e-6
 
 
@@ -138,21 +151,25 @@ def _solve(
     grid: Grid,
     target: Complexes,
     start: Complexes,
-    plants: Plants,
+    supply: Complexes,
     holding: list[Plant],
     taken: dict[int, complex],
     iterations: int = 30,
 ) -> _Flow | None:
-    fed = np.zeros_like(start)
-    for place, machines in plants.items():
-        fed[place] = sum(machine.power.real for machine in machines)
+    fed = supply.copy()
     for place, power in taken.items():
         fed[place] -= power
-    swings = [place for place in plants if grid.buses[place].kind == SWING_BUS]
+    swings = [place for place, bus in enumerate(grid.buses) if bus.kind == SWING_BUS]
     holding = [plant for plant in holding if grid.buses[plant.bus].kind != SWING_BUS]
     with np.errstate(all="ignore"):
         voltages = solve(grid, start, fed, swings, holding, iterations)
     return None if voltages is None else _Flow(voltages, taken, float(np.abs(voltages - target).max()))
+
+
+def _supply(grid: Grid, plants: Plants) -> Complexes:
+    supply = np.zeros(len(grid.buses), dtype=complex)
+    supply[list(plants)] = [sum(machine.power for machine in machines) for machines in plants.values()]
+    return supply
 
 
 def _scheduled_terminals(network: Network, grid: Grid) -> dict[int, complex]:

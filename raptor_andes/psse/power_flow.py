@@ -78,7 +78,7 @@ def solve(
     plants: Sequence[Plant],
     iterations: int,
 ) -> Complexes | None:
-    """The voltages, if they are found. `fed` lacks the plants' reactive power. Swing buses stay put."""
+    """The voltages, if they are found. The plants' reactive power adds to `fed`. Swing buses stay put."""
     held = {plant: plant.limits[0] for plant in plants if plant.limits[0] >= plant.limits[1]}
     releases = dict.fromkeys(plants, 0)
     voltages: Complexes | None = start
