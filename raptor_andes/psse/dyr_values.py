@@ -1,0 +1,138 @@
+"""Turns the fields of one record into the parameters of its device."""
+
+from collections import defaultdict
+from typing import Any
+
+from andes.core import IdxParam
+from andes.core.discrete import Switcher
+
+from raptor_andes.extra_models.base import Number
+from raptor_andes.psse.dyr_file import HEAD, Record
+from raptor_andes.psse.dyr_layouts import LAYOUTS
+from raptor_andes.psse.notes import Generator, Notes
+
+_INFINITE = 1e10  # seconds of starting time
+_SAME_REACTANCE = 0.01  # as a share
+# Where the fields lie, after the id, that name a device and are no parameter
+SECOND_MACHINE = {"IEEEG1": range(2), "WSIEG1": range(2)}
+_BRANCH = {"REPCA1": range(1, 4)}
+# ANDES's models take these on the system's base. The exponent of MBASE / SBASE converts them.
+_ON_SYSTEM_BASE = {
+    "IEEEVC": {"rc": -1, "xc": -1},
+    "IEEEG1": {"UO": 1, "UC": 1},
+    "IEESGO": {"K1": 1},
+}
+
+
+def check_fields(record: Record) -> None:
+    names = LAYOUTS[record.model].fields
+    given = len(record.fields) - HEAD
+    if given != len(names):
+        problem = f"{record.model} takes {len(names)} values after its id, and this has {max(given, 0)}"
+        if given > len(names):
+            raise record.broken(HEAD + len(names), "one too many", f"{problem}. Is a slash missing?")
+        raise record.broken(len(record.fields), ("id", *names)[given + 1], problem)
+    for k, name in enumerate(names):
+        if k not in SECOND_MACHINE.get(record.model, ())[1:] and k not in _BRANCH.get(record.model, ())[2:]:
+            record.number(HEAD + k, name)
+
+
+class Values:
+    def __init__(self, system: Any, notes: Notes) -> None:
+        self._system, self._notes = system, notes
+        self._branches: dict[frozenset[Any], list[Any]] = defaultdict(list)
+        for idx, *ends in zip(system.Line.idx.v, system.Line.bus1.v, system.Line.bus2.v, strict=True):
+            self._branches[frozenset(ends)].append(idx)
+
+    def of(self, record: Record, model: Any, generator: Generator, label: str) -> dict[str, Any]:
+        def note(kind: str, message: str, detail: str = "") -> None:
+            self._notes.add(kind, message, f"{label} ({detail})" if detail else label, generator)
+
+        row: dict[str, Any] = {}
+        links = (*SECOND_MACHINE.get(record.model, ()), *_BRANCH.get(record.model, ()))
+        for k, name in enumerate(LAYOUTS[record.model].fields):
+            if k in links or (name != "H" and name not in model.params):  # such as a field that is unused
+                continue
+            if isinstance(model.params.get(name), IdxParam):
+                row[name] = self._remote_bus(record.whole(HEAD + k, name), note)
+            else:
+                row[name] = _admitted(record, HEAD + k, name, model, note)
+        for name, exponent in _ON_SYSTEM_BASE.get(model.class_name, {}).items():
+            row[name] *= (generator.mva / self._system.config.mva) ** exponent
+        if record.model in _BRANCH:
+            row |= self._branch(record, model, generator, note)
+        if model.group == "SynGen":
+            self._complete_machine(record, row, model, generator, note)
+        if model.group in ("SynGen", "RenGen"):
+            row |= {"u": int(generator.on), "bus": generator.bus, "Sn": generator.mva}
+        return row
+
+    def _remote_bus(self, number: int, note: Any) -> int | None:
+        if number in self._system.Bus.uid:
+            return number
+        if number:
+            note(
+                "approximated",
+                "A remote bus is not in the case, so the own bus is measured.",
+                f"bus {number}",
+            )
+        return None
+
+    def _branch(self, record: Record, model: Any, generator: Generator, note: Any) -> dict[str, Any]:
+        first = HEAD + _BRANCH[record.model].start
+        ends, circuit = (record.whole(first, "FROM"), record.whole(first + 1, "TO")), record.fields[first + 2]
+        lines, detail = self._branches.get(frozenset(ends), []), f"from bus {ends[0]} to bus {ends[1]}"
+        if not all(ends):
+            return {}
+        if not lines:
+            note("approximated", "A monitored branch is not in the case, and is taken as not given.", detail)
+            return {}
+        line = lines[0]
+        if len(lines) > 1:
+            line = dict(zip(map(str, range(1, len(lines) + 1)), lines, strict=True)).get(circuit, line)
+            note("assumed", "Of parallel branches, the monitored one is chosen by their order.", line)
+        return {"line": line}
+
+    def _complete_machine(
+        self, record: Record, row: dict[str, Any], model: Any, generator: Generator, note: Any
+    ) -> None:
+        system, inertia = self._system, row.pop("H")
+        if inertia == 0 and record.model == "GENCLS":
+            note("infinite", "GENCLS with H = 0 is an infinite bus behind its source impedance.")
+        elif inertia <= 0:
+            position = HEAD + LAYOUTS[record.model].fields.index("H")
+            raise record.broken(position, "H", f"{inertia:g} must be a positive number")
+        row["M"] = 2 * inertia or _INFINITE
+        row["Vn"] = system.Bus.Vn.v[system.Bus.uid[generator.bus]]
+        row["fn"], row["ra"] = system.config.freq, generator.impedance.real
+        source = generator.impedance.imag
+        if record.model == "GENCLS":
+            row["xd1"] = source
+        elif generator.on and abs(source - row["xd2"]) > _SAME_REACTANCE * row["xd2"]:
+            message = (
+                "The raw file's source reactance differs from X''d, which is used. PSS/E needs them equal."
+            )
+            note("assumed", message, f"{source:g} and {row['xd2']:g}")
+        if "xq2" in model.params:
+            row["xq2"] = row["xd2"]
+
+
+def _admitted(record: Record, position: int, name: str, model: Any, note: Any) -> float:
+    value, param = record.number(position, name), model.params.get(name)
+    if param is None:
+        return value
+    if isinstance(param, Number) and not param.accepts(value):
+        raise record.broken(position, name, f"{value:g} must be {param.requirement}")
+    for block in model.discrete.values():
+        if isinstance(block, Switcher) and block.u is param and value not in block.options:
+            options = ", ".join(str(option) for option in block.options if option == option)
+            raise record.broken(position, name, f"{value:g} must be one of {options}")
+    if value < 0 and param.get_property("non_negative"):
+        raise record.broken(position, name, f"{value:g} must not be negative")
+    if value == 0 and param.get_property("non_zero"):
+        note(
+            "approximated",
+            f"ANDES's {record.model} cannot take {name} = 0, and has {param.default:g} instead.",
+        )
+        return param.default
+    return value
