@@ -88,7 +88,7 @@ def _text(file: Any) -> str:
 
 def _in_raw(system: Any, text: str) -> Iterator[str]:
     base, line = system.config.mva, system.Line
-    if count := np.count_nonzero((line.Sn.v != base) & (line.trans.v == 0)):
+    if count := int(np.sum((line.Sn.v != base) & (line.trans.v == 0))):
         yield f"{count} line(s) are taken on 100 MVA, though the case's base is {base:g} MVA."
     lines = text.splitlines()
     ratios = (
@@ -101,8 +101,9 @@ def _in_raw(system: Any, text: str) -> Iterator[str]:
         yield f"The second winding's ratio, WINDV2, is ignored in {count} transformer(s)."
     gaps = np.abs(system.PFlow.y_sol[system.Bus.v.a] - system.Bus.v0.v) * system.Bus.u.v
     if gaps.max() > _STORED_FLOW:
+        bus = system.Bus.idx.v[gaps.argmax()]
         yield (
-            f"The power flow is {gaps.max():.3f} pu from the stored one at bus {system.Bus.idx.v[gaps.argmax()]}. "
+            f"The power flow is {gaps.max():.3f} pu from the stored one at bus {bus}. "
             "ANDES ignores remote voltage control, and by default reactive limits."
         )
 
@@ -111,7 +112,9 @@ def _in_records(records: list[tuple[str, str]]) -> Iterator[str]:
     from raptor_andes.extra_models.standard import BY_RECORD
 
     counts = Counter(name.strip() for name, _ in records)
-    corrected = [name for name in counts if name in BY_RECORD and name in READ_BY_ANDES and name not in SWAPPED]
+    corrected = [
+        name for name in counts if name in BY_RECORD and name in READ_BY_ANDES and name not in SWAPPED
+    ]
     for text, names in (
         ("Swapped for other models", [name for name in counts if name in SWAPPED]),
         ("Left out", [name for name in counts if name not in (*READ_BY_ANDES, *_EVENTS)]),
@@ -134,12 +137,14 @@ def _in_records(records: list[tuple[str, str]]) -> Iterator[str]:
 
 def _in_devices(system: Any) -> Iterator[str]:
     hertz = system.config.freq
-    if count := sum(np.count_nonzero(m.fn.v != hertz) for m in system.SynGen.models.values() if m.n):
+    if count := sum(int(np.sum(m.fn.v != hertz)) for m in system.SynGen.models.values() if m.n):
         yield f"{count} machine(s) run at 60 Hz, though the case is at {hertz:g} Hz."
     controlled = Counter(reg for model in system.RenExciter.models.values() for reg in model.reg.v)
     if count := sum(controlled.values()) - len(controlled):
         yield f"{count} converter control(s) are attached to another converter at the same bus."
     have_models = modelled(system)
-    statics = (pair for model in (system.PV, system.Slack) for pair in zip(model.idx.v, model.u.v, strict=True))
+    statics = (
+        pair for model in (system.PV, system.Slack) for pair in zip(model.idx.v, model.u.v, strict=True)
+    )
     if count := sum(bool(on) and idx not in have_models for idx, on in statics):
         yield f"{count} generator(s) have no machine model, and act as infinite sources."

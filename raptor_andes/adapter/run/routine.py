@@ -14,6 +14,7 @@ from andes.core.discrete import Derivative
 from andes.shared import get_tqdm, tqdm_nb
 from andes.utils.misc import is_interactive, is_notebook
 
+from raptor_andes.adapter import misreadings
 from raptor_andes.adapter.errors import Refused, fail
 from raptor_andes.adapter.plugin import batch_status, options
 from raptor_andes.adapter.results import stats
@@ -33,6 +34,7 @@ def run(tds: Any, no_summary: bool) -> bool:
             raise Refused("Power flow not solved. Simulation will not continue.")
         if not no_summary and system.dae.t <= 0:
             _summarise(tds, chosen)
+        misreadings.warn_once(system)
         rewinding.make_ready(tds)
         if system.options.get("init") is True:
             return bool(tds.initialized)
