@@ -75,6 +75,9 @@ class ExtraModel(ModelData, Model):
             tex_ename="Q",
         )
 
+    def check_model(self) -> None:
+        """Refuse impossible combinations of devices."""
+
     def check_device(self, uid: int) -> None:
         """Refuse impossible combinations of parameters."""
 
@@ -104,14 +107,16 @@ class ExtraModel(ModelData, Model):
         return (int(uid) for uid in np.flatnonzero(self.ue.v))
 
     def _check_data(self) -> None:
+        for name, param in self.params.items():
+            if isinstance(param, Number) and not all(map(param.accepts, set(param.v))):
+                uid = next(uid for uid, value in enumerate(param.v) if not param.accepts(value))
+                self.refuse(uid, name, f"must be {param.requirement}")
+            if isinstance(param, IdxParam) and param.model is not None:
+                for uid, value in enumerate(param.v):
+                    if value is not None and value not in getattr(self.system, param.model).uid:
+                        self.refuse(uid, name, f"is not the idx of any {param.model} device")
+        self.check_model()
         for uid in range(self.n):
-            for name, param in self.params.items():
-                value = param.v[uid] if isinstance(param, Number | IdxParam) else None
-                if isinstance(param, Number) and not param.accepts(value):
-                    self.refuse(uid, name, f"must be {param.requirement}")
-                is_link = isinstance(param, IdxParam) and param.model is not None and value is not None
-                if is_link and value not in getattr(self.system, param.model).uid:
-                    self.refuse(uid, name, f"is not the idx of any {param.model} device")
             self.check_device(uid)
 
     # The methods below extend ANDES's own.

@@ -4,13 +4,30 @@ Nothing here is imported or built until a case or a user names one of them: see 
 """
 
 from raptor_andes.extra_models.standard.base import StandardModel
+from raptor_andes.extra_models.standard.dc_exciters import DC4B, ESDC1A_PSSE, EXDC1, IEEET2
+from raptor_andes.extra_models.standard.ggov1 import GGOV1
 from raptor_andes.extra_models.standard.machines import GENROE, GENSAE, GENSAL
+from raptor_andes.extra_models.standard.rectifier_exciters import ESAC6A, EXPIC1, SCRX
+from raptor_andes.extra_models.standard.stabilisers import PSS2A, PSS2B, STAB2A
+from raptor_andes.extra_models.standard.wsieg1 import WSIEG1
 
 # Each is initialised just before ANDES's own models of its group, and in this order within the group.
 MODELS: tuple[type[StandardModel], ...] = (
     GENROE,
     GENSAE,
     GENSAL,
+    GGOV1,
+    WSIEG1,
+    DC4B,
+    ESAC6A,
+    ESDC1A_PSSE,
+    EXDC1,
+    EXPIC1,
+    IEEET2,
+    SCRX,
+    PSS2A,
+    PSS2B,
+    STAB2A,
 )
 BY_NAME = {model.__name__: model for model in MODELS}
 BY_RECORD = {model.record: model for model in MODELS}

@@ -1,8 +1,18 @@
 """What makes a model one of the standard ones."""
 
-from typing import ClassVar
+import logging
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+from andes.core import ConstService
 
 from raptor_andes.extra_models.base import ExtraModel
+
+logger = logging.getLogger("andes.raptor")
+
+
+class Derived(ConstService):
+    """A function of parameters alone, which follows them when one is set during a run."""
 
 
 class StandardModel(ExtraModel):
@@ -10,3 +20,31 @@ class StandardModel(ExtraModel):
 
     record: ClassVar[str]  # the name in a dyr file
     dyr_fields: ClassVar[tuple[str, ...]]  # what `System.add` calls the record's ICONs and CONs, in order
+
+    def approximations(self, uid: int) -> Iterator[str]:
+        """What the device's data ask for, and the model does not do exactly."""
+        return iter(())
+
+    def derive(self, name: str, value: str) -> str:
+        setattr(self, name, Derived(value))
+        return name
+
+    def datum(self, name: str, uid: int) -> float:
+        return float(self.params[name].v[uid])
+
+    # The methods below extend ANDES's own.
+
+    def list2array(self) -> None:
+        super().list2array()
+        for uid, idx in enumerate(self.idx.v):
+            for approximation in self.approximations(uid):
+                logger.warning("%s device %s: %s.", self.class_name, idx, approximation)
+
+    def set(self, src: str, idx: Any, *args: Any, **kwargs: Any) -> bool:
+        done = super().set(src, idx, *args, **kwargs)
+        if self.flags.initialized and src in self.num_params:
+            for name, service in self.services.items():
+                if isinstance(service, Derived):
+                    service.v[:] = self.calls.s[name](*self.s_args[name])
+                    self._update_time_constants(service, list(range(self.n)))
+        return done

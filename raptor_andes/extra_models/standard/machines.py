@@ -6,7 +6,7 @@ from andes.core import Algeb, ConstService, IdxParam, ModelData, State
 from andes.models.synchronous.genbase import Flux0, GENBase
 
 from raptor_andes.extra_models.base import NonNegative, Number, Positive
-from raptor_andes.extra_models.standard.base import StandardModel
+from raptor_andes.extra_models.standard.base import Derived, StandardModel
 from raptor_andes.extra_models.standard.saturation import QuadraticSaturation
 
 
@@ -32,10 +32,10 @@ class _Machine(StandardModel, GENBase):
         self.Id.e_str = "psid + xd2 * Id - ue * psi2d"
         self.Iq.e_str = "psiq + xd2 * Iq + ue * psi2q"
 
-        self.xq2 = ConstService("xd2", info="q-axis subtransient reactance", tex_name="{x''_q}")
-        self.gd1 = ConstService("(xd2 - xl) / (xd1 - xl)", tex_name=r"\gamma_{d1}")
-        self.gd2 = ConstService("(xd1 - xd2) / (xd1 - xl) ** 2", tex_name=r"\gamma_{d2}")
-        self.gqd = ConstService("(xq - xl) / (xd - xl)", tex_name=r"\gamma_{qd}")
+        self.xq2 = Derived("xd2", info="q-axis subtransient reactance", tex_name="{x''_q}")
+        self.gd1 = Derived("(xd2 - xl) / (xd1 - xl)", tex_name=r"\gamma_{d1}")
+        self.gd2 = Derived("(xd1 - xd2) / (xd1 - xl) ** 2", tex_name=r"\gamma_{d2}")
+        self.gqd = Derived("(xq - xl) / (xd - xl)", tex_name=r"\gamma_{qd}")
 
         self.e1q = State(
             info="q-axis transient voltage",
@@ -96,7 +96,7 @@ class _Machine(StandardModel, GENBase):
 
     def check_device(self, uid: int) -> None:
         for reactance in ("xd", "xd1"):
-            if float(self.params[reactance].v[uid]) <= float(self.xl.v[uid]):
+            if self.datum(reactance, uid) <= self.datum("xl", uid):
                 self.refuse(uid, "xl", f"must be less than {reactance}")
         self.require_descending(uid, "S12", "S10")
 
@@ -127,7 +127,7 @@ class _Machine(StandardModel, GENBase):
 
     def _saturate_exponentially(self) -> None:
         """`S = S10 ψ″ ^ n`, on both axes."""
-        self.sat_power = ConstService(
+        self.sat_power = Derived(
             "log(safe_div(S12, S10) + Indicator(S10 <= 0)) / log(1.2)", info="exponent of the saturation"
         )
         flux_squared = "(v + (ra * p0 + xd2 * q0) / v) ** 2 + ((xd2 * p0 - ra * q0) / v) ** 2"
@@ -193,8 +193,8 @@ class GENROE(_Machine):
     def __init__(self, system: Any = None, config: Any = None) -> None:
         super().__init__(system, config)
         self._saturate_exponentially()
-        self.gq1 = ConstService("(xd2 - xl) / (xq1 - xl)", tex_name=r"\gamma_{q1}")
-        self.gq2 = ConstService("(xq1 - xd2) / (xq1 - xl) ** 2", tex_name=r"\gamma_{q2}")
+        self.gq1 = Derived("(xd2 - xl) / (xq1 - xl)", tex_name=r"\gamma_{q1}")
+        self.gq2 = Derived("(xq1 - xd2) / (xq1 - xl) ** 2", tex_name=r"\gamma_{q2}")
         self.e1d = State(
             info="d-axis transient voltage",
             unit="p.u.",
@@ -226,5 +226,5 @@ class GENROE(_Machine):
 
     def check_device(self, uid: int) -> None:
         super().check_device(uid)
-        if float(self.xq1.v[uid]) <= float(self.xl.v[uid]):
+        if self.datum("xq1", uid) <= self.datum("xl", uid):
             self.refuse(uid, "xl", "must be less than xq1")

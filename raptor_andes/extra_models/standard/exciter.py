@@ -1,0 +1,82 @@
+"""What the exciters share: the summing point, the rotating exciter and the rectifier."""
+
+from typing import Any
+
+from andes.core import Algeb, IdxParam, LessThan
+from andes.core.service import PostInitService
+from andes.models.exciter.excbase import ExcBase
+
+from raptor_andes.extra_models.base import NonNegative
+from raptor_andes.extra_models.standard.diagram import Diagram
+from raptor_andes.extra_models.standard.parameters import per_unit
+from raptor_andes.extra_models.standard.saturation import QuadraticSaturation
+
+SATURATION = ("E1", "SE1", "E2", "SE2")
+
+
+class Exciter(Diagram, ExcBase):
+    def __init__(self, system: Any = None, config: Any = None) -> None:
+        Diagram.__init__(self)
+        self.syn = IdxParam(model="SynGen", info="idx of the machine", mandatory=True, status_parent=True)
+        self.declare_data()
+        ExcBase.__init__(self, system, config)
+        self.vout.e_str = f"ue * ({self.draw()}) - vout"
+
+    def declare_data(self) -> None:
+        raise NotImplementedError
+
+    def draw(self) -> str:
+        """Declares the blocks, and returns the field voltage."""
+        raise NotImplementedError
+
+    def check_model(self) -> None:
+        self.refuse_rivals("syn")
+
+    def check_device(self, uid: int) -> None:
+        super().check_device(uid)
+        if "E1" in self.params:
+            e1, s1, e2, s2 = (self.datum(name, uid) for name in SATURATION)
+            if e1 * e2 and (s1 or s2) and (e2 * s2 - e1 * s1) * (e2 - e1) <= 0:
+                self.refuse(uid, "SE2", "must make E * SE rise with E, between E1 and E2")
+
+    def voltage_error(self, start: str, feedback: str = "0") -> str:
+        """The summing point, to which a stabiliser adds its signal."""
+        self.constant("vi0", start)
+        measured = self.lag("vm", "v", "TR", "measured voltage") if "TR" in self.params else "v"
+        self.vref = Algeb(info="voltage reference", unit="p.u.", v_str="v + vi0", e_str="vref0 - vref")
+        self.vref0 = PostInitService(v_str="vref", info="voltage set-point")
+        return self.signal("vi", f"vref - {measured} - {feedback}", "voltage error", start="vi0")
+
+    def declare_saturation(self) -> None:
+        self.E1 = per_unit(0.0, "first exciter voltage of the saturation curve", NonNegative)
+        self.SE1 = per_unit(0.0, "saturation factor at E1", NonNegative)
+        self.E2 = per_unit(0.0, "second exciter voltage of the saturation curve", NonNegative)
+        self.SE2 = per_unit(0.0, "saturation factor at E2", NonNegative)
+
+    def saturation(self) -> QuadraticSaturation:
+        return QuadraticSaturation(self, *SATURATION)
+
+    def rate_feedback(self, value: str, start: str) -> str:
+        """`s KF / ((1 + s TF1) (1 + s TF2))`."""
+        self._rates.append(("KF", ("TF1", "TF2")))
+        return "KF * " + self.two_lags("feedback", value, ("TF1", "TF2"), "rate feedback", start)[1]
+
+    def rectifier(self, source: str) -> str:
+        """The variable `source` times `FEX` of IEEE 421.5, written so that nothing is divided by it."""
+        zero = getattr(self, self.zero())
+        self.derive("loaded", "Indicator(KC > 0)")
+        drop = self.signal("drop", "KC * XadIfd", "commutation drop")
+        self.unloaded = LessThan(self.drop, zero)
+        modes = [self.unloaded]
+        for number, share in enumerate(("sqrt(3) / 4", "0.75", "1"), 1):
+            end = self.signal(f"mode{number}_end", f"{share} * {source}", f"drop at the end of mode {number}")
+            modes.append(LessThan(self.drop, getattr(self, end), equal=True))
+            setattr(self, f"mode{number}", modes[-1])
+        second = "mode1_z0 * mode2_z1"
+        rectified = (
+            f"mode1_z1 * ({source} - unloaded_z0 * {drop} / sqrt(3))"
+            f" + {second} * sqrt({second} * (0.75 * {source} ** 2 - {drop} ** 2) + 1 - {second})"
+            f" + mode2_z0 * mode3_z1 * sqrt(3) * ({source} - {drop})"
+        )
+        value = f"(1 - loaded) * {source} + loaded * ({rectified})"
+        return self.signal("rectified", value, "rectifier output", switch=tuple(modes))
