@@ -28,8 +28,9 @@ class Generator:
 def generators(system: Any) -> list[Generator]:
     found = []
     for model in (system.PV, system.Slack):
+        status = model.u.vin if system.is_setup else model.u.v  # TDS.init switches off those with dynamics
         for k, idx in enumerate(model.idx.v):
-            on, unit = bool(model.u.v[k]), model.subidx.v[k]
+            on, unit = bool(status[k]), model.subidx.v[k]
             found.append(
                 Generator(
                     idx,

@@ -1,0 +1,1 @@
+"""Private: why an initialised System is not at rest."""

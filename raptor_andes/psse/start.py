@@ -1,0 +1,112 @@
+"""What keeps a case from starting at rest, and the widening of limits that a conversion makes."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import andes
+import andes.io.json
+import numpy as np
+
+from raptor_andes.adapter.episodes.case_files import quiet
+from raptor_andes.adapter.start.limits import excesses
+from raptor_andes.adapter.start.residuals import Imbalance, dynamic_models, imbalances
+from raptor_andes.adapter.static_generators import generator_behind, modelled
+from raptor_andes.psse.findings import Finding
+from raptor_andes.psse.notes import Notes, generators
+from raptor_andes.psse.tables import as_json, tables_of
+
+_ROUNDS = 4  # a limit can hide the next one behind it
+
+
+def widen_limits(system: Any, options: Sequence[str] = ()) -> list[Finding]:
+    """Moves each limit that a device would start beyond to that start, in a System that is not set up."""
+    report, changes = _Report(system), dict[tuple[str, int, str], tuple[float, float]]()
+    for _ in range(_ROUNDS):
+        trial = _started_copy(system, options)
+        found = [] if trial is None else [each for each in excesses(trial) if each.needed is not None]
+        for excess in found:
+            name, uid = excess.model.class_name, excess.uid
+            system.models[name].params[excess.parameter].v[uid] = excess.needed
+            given = changes.get((name, uid, excess.parameter), (excess.given,))[0]
+            changes[name, uid, excess.parameter] = given, excess.needed or 0.0
+        if all(excess.widened_by_andes for excess in found):  # then the trial has run with the wider limits
+            break
+    for (name, uid, parameter), (given, needed) in changes.items():
+        message = (
+            f"{_title(system.models[name])} would start beyond {parameter}, which is widened to the start."
+        )
+        report.add("widened", message, system.models[name], uid, f"from {given:g} to {needed:g}")
+    return report.notes.findings()
+
+
+def start_findings(system: Any) -> list[Finding]:
+    """Of any System whose power flow is solved and that has not run. It is initialised, if it is not yet."""
+    report = _Report(system)
+    have_models = modelled(system)
+    for generator in generators(system):
+        if generator.on and generator.idx not in have_models:
+            message = "Generators without dynamics hold their voltage and power, and the swing its angle too."
+            report.notes.add("infinite", message, generator.label, generator)
+    if not system.TDS.initialized:
+        with quiet(), np.errstate(all="ignore"):
+            system.TDS.init()
+    found = excesses(system)
+    for excess in found:
+        outcome = "ANDES widens it at each start" if excess.widened_by_andes else "it is not at rest"
+        message = f"{_title(excess.model)} starts beyond {excess.parameter}, and {outcome}."
+        needed = "no value of it would do" if excess.needed is None else f"the start needs {excess.needed:g}"
+        kind = "widened" if excess.widened_by_andes else "start"
+        report.add(kind, message, excess.model, excess.uid, f"it is {excess.given:g}, and {needed}")
+    explained = {(each.model.class_name, each.uid) for each in found if not each.widened_by_andes}
+    for each in imbalances(system, explained):
+        report.add("start", _describe(each), each.model, each.uid, _details(each))
+    for model in dynamic_models(system):
+        for uid in model.online() if hasattr(model, "approximations") else ():
+            for approximation in model.approximations(uid):
+                report.add("approximated", f"In {_title(model)}, {approximation}.", model, uid)
+    return report.notes.findings()
+
+
+class _Report:
+    def __init__(self, system: Any) -> None:
+        self.notes = Notes()
+        self._generators = {each.idx: each for each in generators(system)}
+
+    def add(self, kind: str, message: str, model: Any, uid: int, detail: str = "") -> None:
+        generator = self._generators.get(generator_behind(model, uid))
+        idx = model.idx.v[uid]
+        label = idx if isinstance(idx, str) else f"{model.class_name} {idx}"
+        label += f" of {generator.label}" if generator else ""
+        self.notes.add(kind, message, f"{label} ({detail})" if detail else label, generator)
+
+
+def _started_copy(system: Any, options: Sequence[str]) -> Any:
+    """None if there is no power flow to start from."""
+    with quiet(), np.errstate(all="ignore"):
+        trial = andes.System(default_config=True, no_output=True)
+        andes.io.json.read(trial, io.BytesIO(as_json(tables_of(system, options))))
+        trial.TDS.config.test_init = 0
+        if not (trial.setup() and trial.PFlow.run()):
+            return None
+        trial.TDS.init()
+    return trial
+
+
+def _title(model: Any) -> str:
+    return getattr(model, "record", model.class_name)
+
+
+def _describe(imbalance: Imbalance) -> str:
+    if not np.isfinite(imbalance.residual):
+        return f"{_title(imbalance.model)} cannot start: its {imbalance.variable} is not a finite number."
+    return f"{_title(imbalance.model)} is not at rest: the equation of {imbalance.variable} does not hold."
+
+
+def _details(imbalance: Imbalance) -> str:
+    parts = [f"off by {imbalance.residual:.2g}"] if np.isfinite(imbalance.residual) else []
+    if imbalance.parameters:
+        parts.append(
+            "with " + ", ".join(f"{name} = {value:g}" for name, value in imbalance.parameters.items())
+        )
+    return ", ".join(parts)
