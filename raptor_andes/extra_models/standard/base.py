@@ -19,7 +19,8 @@ class StandardModel(ExtraModel):
     """To correct one of ANDES's models, list this class first: `class EXST1_PSSE(StandardModel, EXST1)`."""
 
     record: ClassVar[str]  # the name in a dyr file
-    dyr_fields: ClassVar[tuple[str, ...]]  # what `System.add` calls the record's ICONs and CONs, in order
+    # The record's ICONs and CONs, as parameter names. The reader converts `H`, and finds a second machine.
+    dyr_fields: ClassVar[tuple[str, ...]]
 
     def approximations(self, uid: int) -> Iterator[str]:
         """What the device's data ask for, and the model does not do exactly."""

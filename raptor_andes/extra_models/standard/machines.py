@@ -86,14 +86,6 @@ class _Machine(StandardModel, GENBase):
         self.gammap = Number(default=1.0, info="share of the static generator's P", unit="p.u.")
         self.gammaq = Number(default=1.0, info="share of the static generator's Q", unit="p.u.")
 
-    def add(self, **data: Any) -> None:
-        """A dyr record gives the inertia constant `H`."""
-        if "H" in data:
-            if "M" in data:
-                raise ValueError(f"{self.class_name} device {data.get('idx')}: give H or M, not both.")
-            data["M"] = 2 * data.pop("H")
-        super().add(**data)
-
     def check_device(self, uid: int) -> None:
         for reactance in ("xd", "xd1"):
             if self.datum(reactance, uid) <= self.datum("xl", uid):

@@ -1,7 +1,7 @@
 """PSS2A, PSS2B and STAB2A, after OpenIPSL and IEEE 421.5."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 from andes.core import ExtAlgeb, ExtParam, ExtState, IdxParam, Model
 from andes.core.service import DataSelect
@@ -85,7 +85,7 @@ class PSS2A(_Stabiliser):
     """IEEE type PSS2A stabiliser, with two inputs."""
 
     record = "PSS2A"
-    dyr_fields: tuple[str, ...] = (  # type: ignore[misc]
+    dyr_fields: ClassVar[tuple[str, ...]] = (
         *("ICS1", "busr1", "ICS2", "busr2", "M", "N", "TW1", "TW2", "T6", "TW3", "TW4", "T7", "KS2", "KS3"),
         *("T8", "T9", "KS1", "T1", "T2", "T3", "T4", "VSTMAX", "VSTMIN"),
     )
@@ -115,13 +115,6 @@ class PSS2A(_Stabiliser):
         self.VSTMAX = per_unit(0.1, "upper output limit")
         self.VSTMIN = per_unit(-0.1, "lower output limit")
         self.TBUS = positive_seconds(0.04, "bus frequency and voltage derivative filter")
-
-    def add(self, **data: Any) -> None:
-        """A dyr record names the machine's own bus as 0."""
-        for name in ("busr1", "busr2"):
-            if data.get(name) == 0 and 0 not in self.system.Bus.uid:
-                del data[name]
-        super().add(**data)
 
     def check_device(self, uid: int) -> None:
         super().check_device(uid)

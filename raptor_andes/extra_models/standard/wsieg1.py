@@ -62,23 +62,6 @@ class WSIEG1(Governor):
         blocks = {0: "neither", 1: "PMIN", 2: "PMAX", 3: "both"}
         self.IBLOCK = Choice(0, "which limit, if it is zero, is set to the start", blocks)
 
-    def add(self, **data: Any) -> None:
-        """A dyr record names the second machine by its bus and id."""
-        bus, unit = data.pop("BUS2", 0), data.pop("ID2", 0)
-        if bus:
-            data["syn2"] = self._machine_at(bus, unit, data.get("idx"))
-        super().add(**data)
-
-    def _machine_at(self, bus: Any, unit: Any, idx: Any) -> Any:
-        wanted = str(unit).strip().removesuffix(".0")
-        for model in self.system.SynGen.models.values():
-            for machine, at, static in zip(model.idx.v, model.bus.v, model.gen.v, strict=True):
-                if at == bus and str(self.system.StaticGen.get("subidx", static)).strip() == wanted:
-                    return machine
-        raise ValueError(
-            f"WSIEG1 device {idx}: there is no machine {wanted} at bus {bus} for its second shaft."
-        )
-
     def check_device(self, uid: int) -> None:
         if self.datum("PMAX", uid) or self.datum("IBLOCK", uid) < 2:
             super().check_device(uid)
