@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "cct": "studies.clearing",
     "compare": "studies.comparison",
+    "load_psse": "psse.loading",
     "Raptor": "standalone.scipy_method",
     "StateEvent": "standalone.events",
     "solve_dae": "standalone.dae",

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from raptor_andes.cli.study_arguments import add_case_command
+from raptor_andes.cli.study_arguments import add_case_command, case_of
 
 
 def add_parser(subparsers: Any) -> None:
@@ -13,15 +13,14 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from raptor_andes.adapter.episodes.case_files import read_case
     from raptor_andes.psse import tables
-    from raptor_andes.psse.conversion import convert
+    from raptor_andes.psse.conversion import require_raw
+    from raptor_andes.psse.examination import examine
 
-    added, output = getattr(arguments, "addfile", []), Path(arguments.output)
-    case = read_case(arguments.case, added, None, getattr(arguments, "config_option", ()))
-    tables.check_destination(output, [arguments.case, *added])
-    converted, findings = convert(case)
-    tables.write(converted, output)
-    for finding in findings:
-        print(f"{finding.kind}: {finding.message} {', '.join(finding.devices[:5])}")
+    case, output = case_of(arguments), Path(arguments.output)
+    require_raw(case)
+    tables.check_destination(output, getattr(arguments, "addfile", ()))
+    examined = examine(case)
+    tables.write(examined.tables, output)
+    print(f"{examined.report.text()}\nWrote {output}.")
     return 0

@@ -40,6 +40,21 @@ def add_study(subparsers: Any, name: str, summary: str, run: Command) -> argpars
     return parser
 
 
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--reading",
+        choices=("psse", "andes"),
+        help="of raw and dyr files: that of `convert` (the default), or that of `andes run`",
+    )
+
+
+def case_of(arguments: argparse.Namespace) -> Any:
+    from raptor_andes.adapter.episodes.case_files import read_case
+
+    given = vars(arguments)
+    return read_case(arguments.case, given.get("addfile", ()), None, given.get("config_option", ()))
+
+
 def add_batch_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--start", type=float, metavar="S", help="time of the disturbance (default: 1)")
     parser.add_argument("--reactance", type=float, metavar="PU", help="of a fault (default: 1e-4)")

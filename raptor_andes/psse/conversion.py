@@ -1,14 +1,17 @@
 """Turns a raw file and the files added to it into an ordinary ANDES case."""
 
 import io
+import logging
 from pathlib import Path
 from typing import Any
 
 import andes.io
 
-from raptor_andes.adapter.episodes.case_files import Case, empty_system, refusing
+from raptor_andes.adapter.episodes.case_files import Case, empty_system, quiet, refusing
 from raptor_andes.adapter.errors import Refused
+from raptor_andes.psse.dynamics import add_dynamics
 from raptor_andes.psse.findings import Finding
+from raptor_andes.psse.start import widen_limits
 from raptor_andes.psse.static_devices import add_grid
 from raptor_andes.psse.tables import Tables, tables_of
 
@@ -19,29 +22,41 @@ def is_raw(case: Case) -> bool:
     return _suffix(case.name) == ".raw"
 
 
-def convert(case: Case) -> tuple[Tables, list[Finding]]:
+def require_raw(case: Case) -> None:
     if not is_raw(case):
         raise Refused(f"{case.name} is not a PSS/E raw file: its name must end in .raw.")
+
+
+def convert(case: Case) -> tuple[Tables, list[Finding], float]:
+    """Also gives the generation in MW, before any of it is netted."""
     with refusing(case):
         system = empty_system(case)
-        findings = _add_files(system, case)
-    return tables_of(system, case.options), findings
+        findings = add_grid(system, *case.files[0])
+        megawatts, dyr_files = generation(system), []
+        for name, content in case.files[1:]:
+            if _suffix(name) == ".dyr":
+                dyr_files.append((name, content))
+            else:
+                findings += _add_andes_file(system, name, content)
+        if dyr_files:
+            findings += add_dynamics(system, dyr_files)
+            findings += widen_limits(system, case.options)
+    return tables_of(system, case.options), findings, megawatts
 
 
-def _add_files(system: Any, case: Case) -> list[Finding]:
-    findings, dyr_files = add_grid(system, *case.files[0]), []
-    for name, content in case.files[1:]:
-        if _suffix(name) == ".dyr":
-            dyr_files.append((name, content))
-        elif _suffix(name) in _ANDES_READERS:
-            _ANDES_READERS[_suffix(name)].read(system, io.BytesIO(content))
-        else:
-            raise Refused(f"{name} cannot be added to a raw file: its name must end in .dyr, .xlsx or .json.")
-    if dyr_files:
-        from raptor_andes.psse.dynamics import add_dynamics
+def generation(system: Any) -> float:
+    """In MW. The swing's part is the solved one, once there is one."""
+    slack = system.Slack.p if system.PFlow.converged else system.Slack.p0
+    outputs = [*zip(system.PV.u.v, system.PV.p0.v, strict=True), *zip(system.Slack.u.v, slack.v, strict=True)]
+    return float(system.config.mva * sum(max(power, 0) for on, power in outputs if on))
 
-        findings += add_dynamics(system, dyr_files)
-    return findings
+
+def _add_andes_file(system: Any, name: str, content: bytes) -> list[Finding]:
+    if _suffix(name) not in _ANDES_READERS:
+        raise Refused(f"{name} cannot be added to a raw file: its name must end in .dyr, .xlsx or .json.")
+    with quiet(logging.WARNING) as complaints:  # such as of a model or a parameter that it passes over
+        _ANDES_READERS[_suffix(name)].read(system, io.BytesIO(content))
+    return [Finding("dropped", f"In {name}: {complaint}") for complaint in dict.fromkeys(complaints)]
 
 
 def _suffix(name: str) -> str:

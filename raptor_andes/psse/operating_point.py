@@ -134,7 +134,12 @@ def _as_scheduled(network: Network, grid: Grid, stored: Complexes, plants: Plant
         if grid.buses[place].kind == SWING_BUS:
             start[place] *= first.set_point / abs(start[place])
     return _solve(
-        grid, stored, start, _supply(grid, plants).real + 0j, holding, _scheduled_terminals(network, grid)
+        grid,
+        stored,
+        start,
+        _supply(grid, plants).real.astype(complex),
+        holding,
+        _scheduled_terminals(network, grid),
     )
 
 

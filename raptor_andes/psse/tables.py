@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from raptor_andes.adapter.episodes.case_files import BASES
 from raptor_andes.adapter.errors import Refused
 
 Tables = dict[str, list[dict[str, Any]]]
@@ -20,7 +21,7 @@ _INFINITE = 1e8  # what ANDES makes of an infinite parameter
 
 def tables_of(system: Any, options: Sequence[str]) -> Tables:
     """Of a System that is not set up. ANDES's writers would leave out `subidx`, and pin every option."""
-    settings = dict(option.split("=") for option in options)
+    settings = dict(option.split("=") for option in options if not option.lower().startswith(BASES))
     settings |= {"System.mva": system.config.mva, "System.freq": system.config.freq}
     tables: Tables = {
         CONFIG: [
@@ -36,6 +37,16 @@ def tables_of(system: Any, options: Sequence[str]) -> Tables:
                 columns["subidx"] = model.subidx.v
             tables[name] = [{key: _plain(columns[key][k]) for key in columns} for k in range(model.n)]
     return tables
+
+
+def fill(system: Any, tables: Tables) -> None:
+    """Into an empty System. Of the options it takes the bases, on which the data depend."""
+    for row in tables[CONFIG]:
+        if row["section"] == "System" and row["key"] in ("mva", "freq"):
+            setattr(system.config, row["key"], row["value"])
+    for name, rows in tables.items():
+        for row in rows if name != CONFIG else ():
+            system.add(name, dict(row))
 
 
 def as_json(tables: Tables) -> bytes:

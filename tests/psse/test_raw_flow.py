@@ -23,7 +23,7 @@ def voltage(system, number):
 
 
 def test_every_code_of_a_transformer_against_ohms_and_turns():
-    """One 50 MVA, 220/21 kV unit, on buses of 230 and 20 kV, feeds 8 + 2j ohms. It is entered in all 18 ways."""
+    """One 50 MVA, 220/21 kV unit, on buses of 230 and 20 kV, feeds 8 + 2j ohms, entered in all 18 ways."""
     turns, ohms = (231.0, 20.58), (0.004 + 0.1j) * 20.58**2 / 50  # as seen from the second winding
     siemens = (40e3 / 220e3**2) - 1j * math.sqrt((0.01 * 50 / 220**2) ** 2 - (40e3 / 220e3**2) ** 2)
     windings = {1: (231 / 230, 20.58 / 20), 2: turns, 3: (1.05, 0.98)}

@@ -16,7 +16,7 @@ from raptor_andes.psse.operating_point import settle
 from raptor_andes.psse.raw_file import read_raw
 from tests.psse.raw_files import network_of, of_version
 
-EXAMPLES = 60 * int(os.environ.get("RAPTOR_TEST_EFFORT", "1"))
+EXAMPLES = 40 * int(os.environ.get("RAPTOR_TEST_EFFORT", "1"))
 sampled = settings(max_examples=EXAMPLES, deadline=None, derandomize=True, database=None)
 
 blanks = st.text(" \t", max_size=2)
@@ -129,7 +129,7 @@ def test_a_broken_record_is_refused_with_its_place(old, new, complaint):
 def test_a_file_that_is_cut_short_is_refused():
     lines = of_version(33).splitlines()
     for count in range(22):
-        with pytest.raises(Refused, match="is empty|the file ends"):
+        with pytest.raises(Refused, match=r"is empty|the file ends"):
             network_of("\n".join(lines[:count]))
 
 

@@ -22,7 +22,7 @@ from raptor_andes.integrator.settings import worst_row
 FilePath = str | os.PathLike[str]
 # A study reads every row from memory, whatever the case asks for.
 _ALL_ROWS = ("TDS.save_every=1", "TDS.limit_store=0", "TDS.no_tqdm=1", "TDS.qrt=0")
-_BASES = ("system.mva=", "system.freq=")  # a converted case's data depend on the values that it holds
+BASES = ("system.mva=", "system.freq=")  # a converted case's data depend on the values that it holds
 
 
 @dataclass(frozen=True)
@@ -140,16 +140,18 @@ def imbalance(system: Any) -> str | None:
 
 
 @contextlib.contextmanager
-def quiet() -> Iterator[list[str]]:
+def quiet(level: int = logging.ERROR) -> Iterator[list[str]]:
     """Holds back ANDES's log, which would fill the screen at every run, and gives its errors as a list."""
-    logger, collector = logging.getLogger("andes"), _Collector(logging.ERROR)
-    before = logger.handlers, logger.propagate
+    logger, collector = logging.getLogger("andes"), _Collector(level)
+    before, threshold = (logger.handlers, logger.propagate), logger.level
     logger.handlers, logger.propagate = [collector], False
+    logger.setLevel(level)
     try:
         with contextlib.redirect_stdout(sys.stderr):
             yield collector.messages
     finally:
         logger.handlers, logger.propagate = before
+        logger.setLevel(threshold)
 
 
 class _Collector(logging.Handler):
@@ -171,7 +173,7 @@ def _parse(case: Case, options: list[str], folder: Path) -> Any:
     files = case.files
     if case.converted is not None:
         files = ((f"{Path(case.name).stem}.json", case.converted),)
-        options = [option for option in options if not option.lower().startswith(_BASES)]
+        options = [option for option in options if not option.lower().startswith(BASES)]
     main, *added = (write(number, *file) for number, file in enumerate(files))
     system = andes.load(
         main, addfile=added, setup=False, use_input_path=False, **_configuration(case, options, folder)
