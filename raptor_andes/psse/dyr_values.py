@@ -60,7 +60,7 @@ class Values:
         for name, exponent in _ON_SYSTEM_BASE.get(model.class_name, {}).items():
             row[name] *= (generator.mva / self._system.config.mva) ** exponent
         if record.model in _BRANCH:
-            row |= self._branch(record, model, generator, note)
+            row |= self._branch(record, model, note)
         if model.group == "SynGen":
             self._complete_machine(record, row, model, generator, note)
         if model.group in ("SynGen", "RenGen"):
@@ -78,7 +78,7 @@ class Values:
             )
         return None
 
-    def _branch(self, record: Record, model: Any, generator: Generator, note: Any) -> dict[str, Any]:
+    def _branch(self, record: Record, model: Any, note: Any) -> dict[str, Any]:
         first = HEAD + _BRANCH[record.model].start
         ends, circuit = (record.whole(first, "FROM"), record.whole(first + 1, "TO")), record.fields[first + 2]
         lines, detail = self._branches.get(frozenset(ends), []), f"from bus {ends[0]} to bus {ends[1]}"
@@ -91,7 +91,7 @@ class Values:
         if len(lines) > 1:
             line = dict(zip(map(str, range(1, len(lines) + 1)), lines, strict=True)).get(circuit, line)
             note("assumed", "Of parallel branches, the monitored one is chosen by their order.", line)
-        return {"line": line}
+        return {"line": line, "busm": ends[0]} if "busm" in model.params else {"line": line}
 
     def _complete_machine(
         self, record: Record, row: dict[str, Any], model: Any, generator: Generator, note: Any
