@@ -57,8 +57,10 @@ class Values:
                 row[name] = self._remote_bus(record.whole(HEAD + k, name), note)
             else:
                 row[name] = _admitted(record, HEAD + k, name, model, note)
+        if model.class_name == "IEEEG1":
+            row["Tn"] = generator.mva * _stages_together(record, row)
         for name, exponent in _ON_SYSTEM_BASE.get(model.class_name, {}).items():
-            row[name] *= (generator.mva / self._system.config.mva) ** exponent
+            row[name] *= (row.get("Tn", generator.mva) / self._system.config.mva) ** exponent
         if record.model in _BRANCH:
             row |= self._branch(record, model, note)
         if model.group == "SynGen":
@@ -115,6 +117,15 @@ class Values:
             note("assumed", message, f"{source:g} and {row['xd2']:g}")
         if "xq2" in model.params:
             row["xq2"] = row["xd2"]
+
+
+def _stages_together(record: Record, row: dict[str, Any]) -> float:
+    """ANDES scales IEEEG1's K1 to K8 to a sum of one, and PSS/E does not. The turbine's rating undoes that."""
+    total = sum(row[f"K{number}"] for number in range(1, 9))
+    if total <= 0:
+        position = HEAD + LAYOUTS[record.model].fields.index("K1")
+        raise record.broken(position, "K1", "K1 to K8 must add up to more than zero")
+    return total
 
 
 def _admitted(record: Record, position: int, name: str, model: Any, note: Any) -> float:

@@ -84,7 +84,8 @@ class _Report:
 def _started_copy(system: Any, options: Sequence[str]) -> Any:
     """None if there is no power flow to start from."""
     with quiet(), np.errstate(all="ignore"):
-        trial = andes.System(default_config=True, no_output=True)
+        trial = andes.System(default_config=True, no_output=True, config_option=list(options))
+        trial.config.mva, trial.config.freq = system.config.mva, system.config.freq
         andes.io.json.read(trial, io.BytesIO(as_json(tables_of(system, options))))
         trial.TDS.config.test_init = 0
         if not (trial.setup() and trial.PFlow.run()):

@@ -26,12 +26,10 @@ DATA = {
     "IEEEST": "1 0 0 0 0 0 0 0 0.1 0.02 0.1 0.02 3 3 2 0.1 -0.1 0 0",
     "REGCA1": "1 0.02 10 0.9 0.4 1.22 1.2 0.8 0.4 -1.3 0.02 0.7 99 -99 0.7",
     "REECB1": (
-        "0 0 0 0 0 -99 99 0.02 0 0 0 1.1 -1.1 0 0.05 "
-        "0.4 -0.4 1.1 -1 0 0.1 0 40 0.02 99 -99 1 0 1.3 0.02"
+        "0 0 0 0 0 -99 99 0.02 0 0 0 1.1 -1.1 0 0.05 0.4 -0.4 1.1 -1 0 0.1 0 40 0.02 99 -99 1 0 1.3 0.02"
     ),
     "REPCA1": (
-        "0 0 0 '0' 0 0 0 0.02 18 5 0 0.05 0 0 0 0 "
-        "0.1 -0.1 0 0 0.4 -0.4 0.1 0.05 0.25 0 0 9 -9 1 0 0.1 20 0"
+        "0 0 0 '0' 0 0 0 0.02 18 5 0 0.05 0 0 0 0 0.1 -0.1 0 0 0.4 -0.4 0.1 0.05 0.25 0 0 9 -9 1 0 0.1 20 0"
     ),
     "WTDTA1": "5 0 0.8 1.5 1",
     "WTARA1": "0.007 0",
@@ -59,8 +57,8 @@ def star(count, extra=(), **header):
     numbers = range(1, count + 1)
     return raw(
         bus=[*(bus(k, 3 if k == 1 else 2) for k in numbers), bus(99)],
-        load=[load(99, 50 * count, 5 * count)],
-        generator=[*(generator(k, 50) for k in numbers), *extra],
+        load=[load(99, 50 * count, 5 * count, rest=",0,0,0,0,1")],
+        generator=[*(generator(k, 50) + ",99,0" for k in numbers), *extra],
         branch=[branch(k, 99) for k in numbers],
         **header,
     )

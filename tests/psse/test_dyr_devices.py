@@ -75,7 +75,10 @@ def test_constants_are_on_the_machines_base(mixed):
     share = 100 / 200
     assert system.IEEEVC.xc.v == approx(0.06 / share)
     assert system.IEESGO.K1.v == approx(20 * share)
-    assert [system.IEEEG1.UO.v[0], system.IEEEG1.UC.v[0]] == approx([0.1 * 2 * share, -0.2 * 2 * share])
+    steam, stages = system.IEEEG1, 0.5 * 4  # ANDES divides the stages' shares by their sum
+    assert [each.v[0] / stages / share for each in (steam.K, steam.PMAX, steam.UO, steam.UC)] == approx(
+        [20, 1, 0.1, -0.2]
+    )
 
 
 def test_links_to_other_devices(mixed):
@@ -85,7 +88,7 @@ def test_links_to_other_devices(mixed):
     assert found(findings, "approximated", "remote bus").devices[0].endswith("(bus 555)")
     plant = device(system, "RenPlant", "REPCA1_1")
     converter = device(system, "RenGen", device(system, "RenExciter", plant["ree"])["reg"])
-    assert (system.PV.get("subidx", converter["gen"]), plant["line"]) == ("PV", "Line_2")
+    assert (system.PV.get("subidx", converter["gen"]), plant["line"]) == ("pv", "Line_2")
     assert system.WTTQA1.sp4.v == [1.01]
     assert (system.Toggle.model.v, system.Toggle.dev.v, system.Fault.tc.v) == (
         ["GENSAL"],
@@ -138,7 +141,7 @@ def test_a_single_machine_keeps_an_infinite_bus_that_no_record_names(swing, kind
 
 def test_devices_have_the_names_that_andes_gives(tmp_path):
     files = {
-        "grid.raw": star(6).replace("It's a title, 0 / Q", ""),
+        "grid.raw": star(6),
         "a.dyr": plants(
             (1, "GENROU", "SCRX", "GGOV1", "IEEEST"),
             (2, "GENSAL", "ESAC1A", "IEEEG1"),
@@ -155,7 +158,8 @@ def test_devices_have_the_names_that_andes_gives(tmp_path):
     ours, _ = read(*files.values())
     for group, link in ("SynGen", "gen"), ("Exciter", "syn"), ("TurbineGov", "syn"), ("PSS", "avr"):
         names = theirs.groups[group].get_all_idxes()
-        assert names and ours.groups[group].get(link, names) == theirs.groups[group].get(link, names)
+        links = [list(each.groups[group].get(link, names)) for each in (ours, theirs)]
+        assert names and links[0] == links[1]
     assert ours.GENROE.idx.v == ["GENROE_6"]
     order = [name for name in psse.sort_psse_models(ANDES_TABLE, theirs) if name not in ("Toggle", "Fault")]
     assert list(READ_BY_ANDES) == [name for name in order if name in ANDES_TABLE]

@@ -26,15 +26,15 @@ DYR = (
     + "7 'IEEEX1' 1 0 50 0.06 0 0 1 -1 1 0.5 0.08 1 0 0 0 0 0 /\n"  # its limit moves with the voltage
     + "7 'GENROU' 2 7 0.04 0.6 0.06 4 0 1.7 1.6 0.35 0.5 0.3 0.12 0 0 /\n7 'TGOV1' 2 0.05 0.5 1 0.3 2 7 0 /\n"
 )
-BEYOND = {2: "VMAX", 3: "VMIN", 4: "AT", 5: "Vmax", 6: "PMIN", 7: "VRMAX"}
+BEYOND = [(2, "VMAX"), (3, "VMIN"), (4, "AT"), (5, "Vmax"), (6, "PMIN"), (7, "VMIN"), (7, "VRMAX")]
 
 
 def blamed(findings):
-    return {
-        int(re.search(r"at bus (\d+)", label)[1]): re.search(r"beyond (\w+)", each.message)[1]
+    return sorted(
+        (int(re.search(r"at bus (\d+)", label)[1]), re.search(r"beyond (\w+)", each.message)[1])
         for each in findings
         for label in each.devices
-    }
+    )
 
 
 def test_each_start_beyond_a_limit_is_blamed_on_that_limit():
@@ -53,7 +53,7 @@ def test_widened_limits_admit_the_start_and_no_more():
     assert blamed(widen_limits(system)) == BEYOND
     assert start_findings(solved(system)) == []
     assert system.TGOV1.VMAX.vin == approx([1, 0.5, 1, 1], abs=1e-5)
-    assert system.TGOV1.VMIN.vin == approx([0, 0, 0.5, 0.3], abs=1e-5)
+    assert system.TGOV1.VMIN.vin == approx([0, 0, 0.5, 0], abs=1e-5)
     assert device(system, "TurbineGov", "GAST_1")["AT"] == approx(0.5, abs=1e-5)
     assert system.GGOV1.Vmax.vin == approx(0.5 / 1.5 + 0.2, abs=1e-5)
     assert device(system, "Exciter", "IEEEX1_1")["VRMAX"] == approx(system.GENROU.vf.v[6], abs=1e-5)

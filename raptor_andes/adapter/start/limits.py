@@ -44,10 +44,12 @@ def excesses(system: Any) -> list[Excess]:
     found: dict[tuple[str, int, str], Excess] = {}
     for model in dynamic_models(system):
         restless = unrest(system, model) > _ROUNDING
-        for bound in _bounds(model):
-            for excess in _beyond(model, bound, restless):
-                key = model.class_name, excess.uid, excess.parameter
-                found[key] = max(found.get(key, excess), excess, key=_distance)
+        gated = {excess.uid: excess for bound in _gates(model) for excess in _beyond(model, bound, restless)}
+        limited = [excess for bound in _bounds(model) for excess in _beyond(model, bound, restless)]
+        # Behind a gate that is shut, the other starts mean nothing.
+        for excess in (*gated.values(), *(each for each in limited if each.uid not in gated)):
+            key = model.class_name, excess.uid, excess.parameter
+            found[key] = max(found.get(key, excess), excess, key=_distance)
     return list(found.values())
 
 
@@ -67,6 +69,9 @@ def _bounds(model: Any) -> Iterator[_Bound]:
                 limit, sign = getattr(block, name), getattr(block, f"sign_{name}").v
                 adjusted = getattr(block, f"mask_{name}") is not None
                 yield _Bound(limit, side, sign, starts, holds, block.allow_adjust, adjusted)
+
+
+def _gates(model: Any) -> Iterator[_Bound]:
     if model.class_name in _GATES:
         limit, start = (getattr(model, name) for name in _GATES[model.class_name])
         yield _Bound(limit, 1, 1, start.v)
@@ -92,9 +97,10 @@ def _beyond(model: Any, bound: _Bound, restless: Any) -> Iterator[Excess]:
     if not ways:
         return
     over = bound.side * (starts - bound.sign * bound.limit.v)
-    suspects = (over > _ROUNDING) & (restless | bound.holds_a_state)
-    moved = bound.adjusted & (np.abs(over) <= _ROUNDING)  # where ANDES may have put the limit on the start
-    for uid in np.flatnonzero((suspects | moved) & (model.ue.v != 0)).tolist():
+    online = model.ue.v != 0
+    suspects = (over > _ROUNDING) & (restless | (online & bound.holds_a_state))
+    moved = online & bound.adjusted & (np.abs(over) <= _ROUNDING)  # ANDES may have put the limit on the start
+    for uid in np.flatnonzero(suspects | moved).tolist():
         if (excess := _blame(model, uid, bound, ways, bool(moved[uid]))) is not None:
             yield excess
 
