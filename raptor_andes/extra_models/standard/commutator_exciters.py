@@ -1,0 +1,49 @@
+"""IEEET1 and ESDC2A as PSS/E has them, after OpenIPSL."""
+
+from raptor_andes.extra_models.standard.dc_exciters import _DC1, _DCExciter
+from raptor_andes.extra_models.standard.exciter import SATURATION
+from raptor_andes.extra_models.standard.parameters import Choice, seconds
+
+
+class IEEET1_PSSE(_DCExciter):
+    """
+    IEEE type 1 exciter of 1968.
+
+    ANDES's IEEET1 takes `KE = 0` literally, and `VRMAX = 0` for no limit. PSS/E works both out.
+    """
+
+    record = "IEEET1"
+    dyr_fields = ("TR", "KA", "TA", "VRMAX", "VRMIN", "KE", "TE", "KF", "TF", "Switch", *SATURATION)
+
+    def declare_data(self) -> None:
+        super().declare_data()
+        self.TF = seconds(1.0, "rate feedback")
+        self.Switch = Choice(0, "a field that PSS/E reserves", {0: "always"})
+
+    def draw(self) -> str:
+        exciter = self.rotate("vr")
+        error = self.voltage_error("vr0 / KA", self.rate("feedback", exciter, "KF", "TF", "rate feedback"))
+        self.limited_lag("vr", f"KA * {error}", "TA", "VRMIN", "VRMAX", "regulator output")
+        return exciter
+
+
+class ESDC2A_PSSE(_DC1):
+    """
+    IEEE type DC2A exciter.
+
+    ANDES's ESDC2A has IEEET1's faults, passes over the transducer's lag `TR`, and lets the exciter's voltage
+    go below zero.
+    """
+
+    record = "ESDC2A"
+
+    def draw(self) -> str:
+        exciter = self.rotate("vr")
+        self.keep_above(self.zero())
+        error = self.voltage_error("vr0 / KA", self.rate("feedback", exciter, "KF", "TF1", "rate feedback"))
+        shaped = self.lead_lag("shaped", error, "TC", "TB", "lead-lag")
+        self._ranges.append(("VRMIN", "VRMAX"))
+        floor = self.signal("vr_min", "vbus * VRMIN", "lower regulator limit")
+        ceiling = self.signal("vr_max", "vbus * VRMAX", "upper regulator limit")
+        self.limited_lag("vr", f"KA * {shaped}", "TA", floor, ceiling, "regulator output")
+        return exciter

@@ -1,0 +1,69 @@
+"""More blocks for a `Diagram`. Each is continuous in its input, so none chatters at its switches."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from andes.core import LessThan
+
+from raptor_andes.extra_models.standard.diagram import Diagram
+
+# For a limit that a device may well rest beyond
+QUIET: dict[str, Any] = {"allow_adjust": False, "no_warn": True}
+
+
+def limited_pi(
+    model: Diagram,
+    name: str,
+    error: str,
+    gains: tuple[str, str],
+    limits: tuple[str, str],
+    start: str,
+    *,
+    running: str = "1",
+    feedback: str = "0",
+    used: str = "1",
+) -> str:
+    """A PI regulator of `error`, less `feedback` times its own output. `start` is that of the integral.
+
+    The integral follows the limited output, as in GridKit's REPCA, and so never winds up beyond it.
+    """
+    proportional, integral = gains
+    pure = model.is_zero(proportional)
+    reset = model.derive(f"{name}_reset", f"safe_div({integral}, {proportional})")
+    rate = f"{reset} * ({name} - {name}_x) + {pure} * {integral} * ({error} - {feedback} * {name})"
+    model.hold_within(
+        model.state(f"{name}_x", f"{running} * ({rate})", start, "regulator's integral"), *limits
+    )
+    free = f"({proportional} * ({error}) + {name}_x) / (1 + {proportional} * {feedback})"
+    return model.clip(name, free, *limits, "regulator output", f"{used} * (1 - {pure})")
+
+
+def polyline(
+    model: Diagram, name: str, variable: str, level: str, bends: Mapping[str, str], info: str
+) -> str:
+    """Flat at `level` up to the first corner. `bends` gives the change of slope at each."""
+    corners, value, start = [], level, level
+    for number, (corner, bend) in enumerate(bends.items(), 1):
+        corners.append(LessThan(getattr(model, variable), getattr(model, corner)))
+        setattr(model, f"{name}_below{number}", corners[-1])
+        value += f" + ({bend}) * {name}_below{number}_z0 * ({variable} - {corner})"
+        start += f" + ({bend}) * Indicator({variable} > {corner}) * ({variable} - {corner})"
+    return model.signal(name, value, info, start, switch=tuple(corners))
+
+
+def beyond_band(model: Diagram, name: str, value: str, lower: str, upper: str, info: str) -> str:
+    """How far `value` lies outside a dead band."""
+    within = model.clip(f"{name}_within", value, lower, upper, f"{info}, within its dead band", **QUIET)
+    is_open = model.derive(f"{name}_open", f"Indicator(Abs({upper}) + Abs({lower}) > 0)")
+    return model.signal(name, f"{value} - {is_open} * {within}", f"{info}, beyond its dead band")
+
+
+def reciprocal(model: Diagram, name: str) -> str:
+    """Zero where the parameter is."""
+    return model.derive(f"per_{name}", f"safe_div(1 - {model.is_zero(name)}, {name})")
+
+
+def clipped_start(value: str, lower: str, upper: str) -> str:
+    """`value` within its limits, for a constant."""
+    low, high = f"({lower} - ({value}))", f"({upper} - ({value}))"
+    return f"({value} + Indicator({low} > 0) * {low} + Indicator({high} < 0) * {high})"
