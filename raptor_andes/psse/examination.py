@@ -10,7 +10,7 @@ import numpy as np
 from raptor_andes.adapter.episodes.case_files import Case, opened, quiet
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.misreadings import warn_once
-from raptor_andes.psse.conversion import convert, generation, is_raw
+from raptor_andes.psse.conversion import convert, generation, is_raw, require_raw
 from raptor_andes.psse.findings import Finding
 from raptor_andes.psse.report import Report
 from raptor_andes.psse.start import start_findings
@@ -28,14 +28,20 @@ class Examined:
     report: Report
 
 
-def check_reading(reading: str | None) -> None:
+def has_psse_files(case: Case) -> bool:
+    return is_raw(case) or any(name.lower().endswith(".dyr") for name, _ in case.files)
+
+
+def check_reading(case: Case, reading: str | None) -> None:
+    if reading == PSSE and has_psse_files(case):
+        require_raw(case)
     if reading not in (None, PSSE, ANDES):
         raise Refused(f"The reading is {reading!r}, but must be {PSSE} or {ANDES}.")
 
 
 def examine(case: Case, reading: str | None = None) -> Examined:
     """Without a choice, a raw file is converted, and any other is read by ANDES."""
-    check_reading(reading)
+    check_reading(case, reading)
     tables: Tables = {}
     findings: list[Finding] = []
     megawatts = None
@@ -49,7 +55,7 @@ def examine(case: Case, reading: str | None = None) -> Examined:
             findings.append(Finding("flow", "The power flow does not converge, so no run can start."))
         else:
             report = _with_gap(report, system, is_raw(case))
-            if report.flow_gap_pu is not None and report.flow_gap_pu > _FAR:
+            if is_raw(case) and (report.flow_gap_pu or 0) > _FAR:  # elsewhere, they may be a first guess
                 message = f"The power flow is {report.flow_gap_pu:.3f} pu from the stored one."
                 findings.append(Finding("flow", message, (f"bus {report.flow_gap_bus}",)))
             findings += _misread(system)

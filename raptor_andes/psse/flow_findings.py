@@ -3,7 +3,7 @@
 import numpy as np
 
 from raptor_andes.psse.findings import Finding
-from raptor_andes.psse.network import Machine, Network, Plants, reactive_limits
+from raptor_andes.psse.network import SWING_BUS, Machine, Network, Plants, reactive_limits
 from raptor_andes.psse.power_flow import Complexes, Grid
 
 _OFF_SCHEDULE = 2e-3  # pu of voltage
@@ -20,6 +20,7 @@ def kept(
         network.findings.append(Finding("flow", message))
     off_schedule: list[Machine] = []
     off_output: list[Machine] = []
+    off_limits: list[Machine] = []
     negligible, stiffness = _NEGLIGIBLE / network.mva, np.abs(grid.admittance.diagonal())
     for place, machines in plants.items():
         (low, high), output = reactive_limits(machines), sum(machine.power for machine in machines)
@@ -28,12 +29,15 @@ def kept(
             off_schedule += machines
         if abs(outputs[place] - output) > negligible + 0.01 * abs(output) + _ROUNDING * stiffness[place]:
             off_output += machines
+        if grid.buses[place].kind != SWING_BUS and not low - negligible < output.imag < high + negligible:
+            off_limits += machines
     for machines, message in (
         (
             off_schedule,
             "These generators are at no limit, yet the stored voltage misses their set point.",
         ),
         (off_output, "To hold the stored voltages, these generators start at another output than is stored."),
+        (off_limits, "These generators start beyond their reactive limits, as they are in the stored flow."),
     ):
         network.note("flow", message, [m.label for m in machines], sum(m.power.real for m in machines))
 

@@ -8,7 +8,8 @@ from typing import Any
 from raptor_andes.psse.findings import Finding
 
 _OTHER_GRID = ("misread", "dropped", "netted", "orphaned")  # a run is then not of the grid in the files
-_ORDER = (*_OTHER_GRID, "start", "infinite", "flow", "widened", "approximated", "assumed")
+_HARMLESS = ("assumed", "idle")
+_ORDER = (*_OTHER_GRID, "start", "infinite", "flow", "widened", "approximated", *_HARMLESS)
 _WIDTH = 110
 _IN_A_NOTE = 3
 
@@ -23,7 +24,7 @@ class Report:
 
     @property
     def is_faithful(self) -> bool:
-        return all(finding.kind == "assumed" for finding in self.findings)
+        return all(finding.kind in _HARMLESS for finding in self.findings)
 
     def to_dict(self) -> dict[str, Any]:
         """Built-in types only."""
@@ -37,7 +38,9 @@ class Report:
         lines = [f"{self.case} generates {self.generation_mw:,.0f} MW."]
         if self.flow_gap_pu is not None:
             gap = f"{self.flow_gap_pu:.2g} pu"
-            lines[0] += f" Its power flow is at most {gap} from the stored one, at bus {self.flow_gap_bus}."
+            lines[0] += (
+                f" Its power flow is at most {gap} from the stored voltages, at bus {self.flow_gap_bus}."
+            )
         for finding in self._ranked():
             share = f" ({_percent(self._share(finding))} of generation)" if finding.megawatts else ""
             lines.append(f"{finding.kind}{share}: {finding.message}")

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import re
 
 import andes
 import numpy as np
@@ -111,7 +112,7 @@ def test_a_plant_leaves_a_limit_that_another_had_pushed_it_to():
     assert network.machines[1].power == approx(0.05j)
 
 
-def stored_flow(**changes):
+def stored_flow():
     """A solved flow: a DC line sends 100 MW from bus 2 to bus 3, which a tie joins to bus 4."""
     volts = {1: cmath.rect(1, math.radians(-178)), 2: cmath.rect(0.97, math.radians(176))}
     volts[3] = volts[4] = cmath.rect(1.01, math.radians(-175))
@@ -129,7 +130,7 @@ def stored_flow(**changes):
         "branch": [branch(1, 2), branch(1, 4), branch(3, 4, x=1e-4)],
         "dc": ["'LINK',1,5,100,500", "2,2", "3,2", "'OFF',0,5,100,500", "1,2", "2,2"],
     }
-    return raw(**sections | changes), volts, sent
+    return raw(**sections), volts, sent
 
 
 def test_a_stored_flow_is_reproduced_with_its_dc_line():
@@ -150,6 +151,17 @@ def test_a_set_point_that_the_stored_flow_misses_is_named():
     network = network_of(stored_flow()[0].replace("0.97,2,100", "1.0,2,100"))
     assert settle(network)[2] == approx(0.97)
     assert named(network.findings, "flow") == ["generator 1 at bus 4", "generator 2 at bus 4"]
+
+
+def test_a_stored_output_that_cannot_be_right_is_named():
+    text = re.sub(r"(?m)^(1,'1',[^,]*),[^,]*", r"\1,500", stored_flow()[0]).replace(
+        "999,-999,0.97", "1,-9,0.97"
+    )
+    network = network_of(text)
+    settle(network)
+    output, limits = (finding for finding in network.findings if finding.kind == "flow")
+    assert "another output" in output.message and output.devices == ("generator 1 at bus 1",)
+    assert "reactive limits" in limits.message and len(limits.devices) == 2
 
 
 def test_all_that_has_no_model_is_named():
