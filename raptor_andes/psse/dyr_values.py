@@ -16,12 +16,7 @@ _SAME_REACTANCE = 0.01  # as a share
 # Where the fields lie, after the id, that name a device and are no parameter
 SECOND_MACHINE = {"IEEEG1": range(2), "WSIEG1": range(2)}
 _BRANCH = {"REPCA1": range(1, 4)}
-# ANDES's models take these on the system's base. The exponent of MBASE / SBASE converts them.
-_ON_SYSTEM_BASE = {
-    "IEEEVC": {"rc": -1, "xc": -1},
-    "IEEEG1": {"UO": 1, "UC": 1},
-    "IEESGO": {"K1": 1},
-}
+_ON_SYSTEM_BASE = {"IEEEG1": ("UO", "UC"), "IEESGO": ("K1",)}  # powers that ANDES's models do not convert
 
 
 def check_fields(record: Record) -> None:
@@ -59,10 +54,10 @@ class Values:
                 row[name] = _admitted(record, HEAD + k, name, model, note)
         if model.class_name == "IEEEG1":
             row["Tn"] = generator.mva * _stages_together(record, row)
-        for name, exponent in _ON_SYSTEM_BASE.get(model.class_name, {}).items():
-            row[name] *= (row.get("Tn", generator.mva) / self._system.config.mva) ** exponent
+        for name in _ON_SYSTEM_BASE.get(model.class_name, ()):
+            row[name] *= row.get("Tn", generator.mva) / self._system.config.mva
         if record.model in _BRANCH:
-            row |= self._branch(record, model, note)
+            row |= self._branch(record, note)
         if model.group == "SynGen":
             self._complete_machine(record, row, model, generator, note)
         if model.group in ("SynGen", "RenGen"):
@@ -80,7 +75,7 @@ class Values:
             )
         return None
 
-    def _branch(self, record: Record, model: Any, note: Any) -> dict[str, Any]:
+    def _branch(self, record: Record, note: Any) -> dict[str, Any]:
         first = HEAD + _BRANCH[record.model].start
         ends, circuit = (record.whole(first, "FROM"), record.whole(first + 1, "TO")), record.fields[first + 2]
         lines, detail = self._branches.get(frozenset(ends), []), f"from bus {ends[0]} to bus {ends[1]}"
@@ -93,14 +88,14 @@ class Values:
         if len(lines) > 1:
             line = dict(zip(map(str, range(1, len(lines) + 1)), lines, strict=True)).get(circuit, line)
             note("assumed", "Of parallel branches, the monitored one is chosen by their order.", line)
-        return {"line": line, "busm": ends[0]} if "busm" in model.params else {"line": line}
+        return {"line": line, "busm": ends[0]}
 
     def _complete_machine(
         self, record: Record, row: dict[str, Any], model: Any, generator: Generator, note: Any
     ) -> None:
         system, inertia = self._system, row.pop("H")
         if inertia == 0 and record.model == "GENCLS":
-            note("infinite", "GENCLS with H = 0 is an infinite bus behind its source impedance.")
+            note("assumed", "GENCLS with H = 0 is an infinite bus behind its source impedance.")
         elif inertia <= 0:
             position = HEAD + LAYOUTS[record.model].fields.index("H")
             raise record.broken(position, "H", f"{inertia:g} must be a positive number")
@@ -120,7 +115,7 @@ class Values:
 
 
 def _stages_together(record: Record, row: dict[str, Any]) -> float:
-    """ANDES scales IEEEG1's K1 to K8 to a sum of one, and PSS/E does not. The turbine's rating undoes that."""
+    """ANDES scales IEEEG1's K1 to K8 to a sum of one, and PSS/E does not. The rating Tn undoes that."""
     total = sum(row[f"K{number}"] for number in range(1, 9))
     if total <= 0:
         position = HEAD + LAYOUTS[record.model].fields.index("K1")

@@ -48,9 +48,8 @@ def start_findings(system: Any) -> list[Finding]:
         if generator.on and generator.idx not in have_models:
             message = "Generators without dynamics hold their voltage and power, and the swing its angle too."
             report.notes.add("infinite", message, generator.label, generator)
-    if not system.TDS.initialized:
-        with quiet(), np.errstate(all="ignore"):
-            system.TDS.init()
+    if (failure := _initialise(system)) is not None:
+        return [*report.notes.findings(), failure]
     found = excesses(system)
     for excess in found:
         outcome = "ANDES widens it at each start" if excess.widened_by_andes else "it is not at rest"
@@ -82,7 +81,7 @@ class _Report:
 
 
 def _started_copy(system: Any, options: Sequence[str]) -> Any:
-    """None if there is no power flow to start from."""
+    """None if it cannot start, which `start_findings` will explain."""
     with quiet(), np.errstate(all="ignore"):
         trial = andes.System(default_config=True, no_output=True, config_option=list(options))
         trial.config.mva, trial.config.freq = system.config.mva, system.config.freq
@@ -90,8 +89,20 @@ def _started_copy(system: Any, options: Sequence[str]) -> Any:
         trial.TDS.config.test_init = 0
         if not (trial.setup() and trial.PFlow.run()):
             return None
-        trial.TDS.init()
-    return trial
+    return trial if _initialise(trial) is None else None
+
+
+def _initialise(system: Any) -> Finding | None:
+    try:
+        with quiet(), np.errstate(all="ignore"):
+            system.TDS.init()
+    except Exception as error:  # a model's own code raises whatever its data lead to
+        culprit = next((model for model in dynamic_models(system) if not model.flags.initialized), None)
+        if culprit is None:
+            raise
+        message = f"ANDES cannot initialise {culprit.class_name}: {type(error).__name__}: {error}"
+        return Finding("start", message, tuple(map(str, culprit.idx.v)))
+    return None
 
 
 def _title(model: Any) -> str:
@@ -99,6 +110,8 @@ def _title(model: Any) -> str:
 
 
 def _describe(imbalance: Imbalance) -> str:
+    if imbalance.model.class_name == "Bus":
+        return "The devices at a bus start with another power than they have in the power flow."
     if not np.isfinite(imbalance.residual):
         return f"{_title(imbalance.model)} cannot start: its {imbalance.variable} is not a finite number."
     return f"{_title(imbalance.model)} is not at rest: the equation of {imbalance.variable} does not hold."

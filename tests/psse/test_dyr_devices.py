@@ -66,14 +66,13 @@ def test_machines_get_the_frequency_rating_and_source_impedance(mixed):
     assert machine["idx"] in system.GENSAL.uid
     assert [machine[name] for name in ("fn", "Sn", "Vn", "M", "Tq20")] == [50, 100, 230, 6, 0.2]
     assert infinite["M"] >= 1e10 and infinite["xd1"] == 0.3
-    assert found(findings, "infinite", "H = 0").devices == ("GENCLS_1 of generator 1 at bus 1",)
+    assert found(findings, "assumed", "H = 0").devices == ("GENCLS_1 of generator 1 at bus 1",)
     assert found(findings, "assumed", "X''d").devices[0].endswith("at bus 11 (0.3 and 0.25)")
 
 
 def test_constants_are_on_the_machines_base(mixed):
     system, _ = mixed
     share = 100 / 200
-    assert system.IEEEVC.xc.v == approx(0.06 / share)
     assert system.IEESGO.K1.v == approx(20 * share)
     steam, stages = system.IEEEG1, 0.5 * 4  # ANDES divides the stages' shares by their sum
     assert [each.v[0] / stages / share for each in (steam.K, steam.PMAX, steam.UO, steam.UC)] == approx(
@@ -109,7 +108,7 @@ def test_links_to_other_devices(mixed):
         ("orphaned", "no synchronous machine", "SEXS of generator 1 at bus 6", 1, 50),
         ("orphaned", "no exciter", "IEEEST of generator 1 at bus 5", 1, 50),
         ("orphaned", "no aerodynamic model", "WTPTA1 of generator 1 at bus 9", 1, 50),
-        ("idle", "out of service", "GENROU_10 of generator 2 at bus 3", 1, 0),
+        ("assumed", "out of service", "GENROU_10 of generator 2 at bus 3", 1, 0),
         ("approximated", "K = 0", "SEXS_", 1, 50),
         ("netted", "negative load", "generator 1 at bus 6", 3, 150),
     ],
@@ -118,6 +117,25 @@ def test_nothing_is_left_out_unsaid(mixed, kind, words, first, count, megawatts)
     finding = found(mixed[1], kind, words)
     assert finding.devices[0].startswith(first)
     assert (len(finding.devices), finding.megawatts) == (count, approx(megawatts))
+
+
+def test_a_compensator_starts_at_rest_and_works_on_the_machines_rating():
+    compensated = ("IEEEVC", {0: 0.02, 1: -0.06})
+    dyr = plants((1, "GENROU", "SEXS", compensated), (2, "GENROU", "SCRX", compensated))
+    system, _ = read(star(2, mva=200), dyr + "99 'Fault' 0.1 9 2 0 /")
+    solved(system).TDS.init()
+    assert np.abs(system.dae.fg).max() < 1e-8
+
+    def rise():
+        machines = system.GENROU
+        current = (machines.Pe.v - 1j * machines.Qe.v) / machines.v.v * 200 / 100
+        return np.abs(machines.v.v + (0.02 - 0.06j) * current) - machines.v.v
+
+    before = rise()
+    vars(system.TDS.config).update(tf=0.3, no_tqdm=1, tol=1e-8)
+    assert system.TDS.run(no_summary=True)
+    seen = np.concatenate([system.SEXS.v.v, system.SCRX.v.v]) - system.GENROU.v.v
+    assert seen == approx(rise() - before, abs=1e-6) and np.abs(seen).min() > 1e-3
 
 
 def test_a_netted_swing_hands_over_and_the_flow_stays():

@@ -74,3 +74,9 @@ def test_other_causes_in_a_case_of_andes():
     (label,) = found(findings, "start", "EXDC2 cannot start: its vb0").devices
     assert label.startswith("EXDC2 2 of generator") and "KA = 0" in label
     assert len(findings) == 2 and not np.isfinite(system.dae.fg).all()
+
+
+def test_a_model_that_crashes_is_named():
+    system = andes.load(andes.get_case("ieee14/ieee14_esdc1a.xlsx"), no_output=True, default_config=True)
+    assert system.PFlow.run()
+    assert found(start_findings(system), "start", "ANDES cannot initialise ESDC1A").devices

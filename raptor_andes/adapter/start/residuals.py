@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from raptor_andes.adapter.start.expressions import definition, is_number, names_in
+from raptor_andes.adapter.start.expressions import names_in, parameters_behind
 from raptor_andes.simd.arrays import Floats
+
+_MOST_PARAMETERS = 8
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,14 @@ def _sizes(system: Any, variables: list[Any], count: int) -> Floats:
     return np.nan_to_num(np.reshape(rows, (-1, count)), nan=np.inf, posinf=np.inf)
 
 
-def driven_variables(model: Any) -> list[Any]:
+def _driven_variables(model: Any) -> list[Any]:
     """Those of other devices whose equations it adds to, as an exciter does to its machine's `vf`."""
     return [each for each in model.cache.vars_ext.values() if each.e_str and each.model != "Bus"]
 
 
 def unrest(system: Any, model: Any) -> Floats:
     """For each device, the largest residual of the equations that it takes part in, but for its bus's."""
-    variables = [*model.cache.vars_int.values(), *driven_variables(model)]
+    variables = [*model.cache.vars_int.values(), *_driven_variables(model)]
     return _sizes(system, variables, model.n).max(axis=0, initial=0.0)
 
 
@@ -53,7 +55,7 @@ def imbalances(system: Any, explained: set[tuple[str, int]]) -> Iterator[Imbalan
     passed = {
         (variable.e_code, int(variable.a[uid]))
         for name, uid in explained
-        for variable in driven_variables(system.models[name])
+        for variable in _driven_variables(system.models[name])
     }
     for model in [*reversed(models), system.Bus]:  # controls before what they drive
         variables = list(model.cache.vars_int.values())
@@ -65,7 +67,7 @@ def imbalances(system: Any, explained: set[tuple[str, int]]) -> Iterator[Imbalan
             column = np.where(own, sizes[:, uid], 0.0)
             if (model.class_name, uid) not in explained and column.max() >= system.TDS.config.tol:
                 found = True
-                passed.update((each.e_code, int(each.a[uid])) for each in driven_variables(model))
+                passed.update((each.e_code, int(each.a[uid])) for each in _driven_variables(model))
                 yield _imbalance(model, uid, variables[column.argmax()], float(column.max()))
 
 
@@ -78,11 +80,8 @@ def _imbalance(model: Any, uid: int, variable: Any, size: float) -> Imbalance:
             if values.shape == (model.n,) and values.dtype.kind in "fc" and not np.isfinite(values[uid]):
                 name, expression = each, str(getattr(model, each).v_str)
                 break
-    direct = names_in(expression)
-    through_services = [
-        n for each in direct if each in model.services for n in names_in(definition(model, each))
-    ]
-    parameters = {
-        n: float(model.params[n].vin[uid]) for n in direct + through_services if is_number(model, n)
-    }
-    return Imbalance(model, uid, name, size, parameters)
+    ways = [way for each in names_in(expression) for way in parameters_behind(model, each).values()]
+    nearest = min(map(len, ways), default=0) + 1
+    names = dict.fromkeys(way[-1] for way in sorted(ways, key=len) if len(way) <= nearest)
+    parameters = {each: float(model.params[each].vin[uid]) for each in list(names)[:_MOST_PARAMETERS]}
+    return Imbalance(model, uid, name, size, {} if model.class_name == "Bus" else parameters)

@@ -6,6 +6,7 @@ Nothing here is imported or built until a case or a user names one of them: see 
 from raptor_andes.extra_models.standard.ac_exciters import ESAC1A_PSSE, EXAC1_PSSE, EXAC2_PSSE
 from raptor_andes.extra_models.standard.base import StandardModel
 from raptor_andes.extra_models.standard.commutator_exciters import ESDC2A_PSSE, IEEET1_PSSE
+from raptor_andes.extra_models.standard.compensator import IEEEVC_PSSE
 from raptor_andes.extra_models.standard.dc_exciters import DC4B, ESDC1A_PSSE, EXDC1, IEEET2
 from raptor_andes.extra_models.standard.ggov1 import GGOV1
 from raptor_andes.extra_models.standard.hygov import HYGOV_PSSE
@@ -46,6 +47,7 @@ MODELS: tuple[type[StandardModel], ...] = (
     EXST1_PSSE,
     IEEET1_PSSE,
     IEEEST_PSSE,
+    IEEEVC_PSSE,
     REGCA1_PSSE,
     REECA1_PSSE,
     REECB1_PSSE,
