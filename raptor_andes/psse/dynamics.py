@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.static_generators import modelled
 from raptor_andes.extra_models.base import ExtraModel
 from raptor_andes.psse.dyr_events import EVENTS, add_event
 from raptor_andes.psse.dyr_file import HEAD, Record, read_records
 from raptor_andes.psse.dyr_layouts import LAYOUTS
 from raptor_andes.psse.dyr_names import device_names
-from raptor_andes.psse.dyr_values import SECOND_MACHINE, Values, check_fields
+from raptor_andes.psse.dyr_values import SECOND_MACHINE, Values, check_fields, speed_on_curve
 from raptor_andes.psse.findings import Finding
 from raptor_andes.psse.netting import net_generators
 from raptor_andes.psse.notes import Generator, Notes, generators
@@ -46,6 +47,9 @@ _NOT_OF_A_GENERATOR = re.compile(r"USR(?!MDL).*|.{4}(BL|OW|ZN|AR|AL)(U\d)?")  # 
 def add_dynamics(system: Any, files: Sequence[tuple[str, bytes]]) -> list[Finding]:
     """`files` holds the name and the content of each. A broken record raises `Refused`."""
     by_file = [read_records(name, data) for name, data in files]
+    for (name, _), each in zip(files, by_file, strict=True):
+        if not each:
+            raise Refused(f"{name} holds no records.")
     records = [record for each in by_file for record in each]
     names, notes = device_names(system, by_file), Notes()
     plants = _Plants(system, notes)
@@ -121,6 +125,9 @@ class _Plants:
             message = "GENCLS has no field winding, so its exciter is switched off."
             self._notes.add("dropped", message, label, generator)
         self._devices[model.group, generator] = self._system.add(model.class_name, row, idx=idx)
+        if model.class_name == "WTTQA1":  # ANDES sets the speed only after the pitch control has started
+            train = self._system.WTDTA1
+            train.w0.v[train.uid[self._devices["RenGovernor", generator]]] = speed_on_curve(row, generator)
         if isinstance(model, ExtraModel):
             _check_together(record, model)
 

@@ -1,6 +1,6 @@
 """Which model each type of dyr record becomes, and what its fields are called there.
 
-The orders are PSS/E's, as PowerSystems.jl, GridPACK, OpenIPSL and VeraGrid give them. ANDES's own table has
+The orders are PSS/E's, as PowerSystems.jl, GridPACK and VeraGrid give them. ANDES's own table has
 another for ESST1A, ESAC1A, AC8B and IEEET3.
 """
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
+import numpy as np
 from andes.core import IdxParam
 from andes.core.discrete import Switcher
 
@@ -112,6 +113,11 @@ class Values:
             note("assumed", message, f"{source:g} and {row['xd2']:g}")
         if "xq2" in model.params:
             row["xq2"] = row["xd2"]
+
+
+def speed_on_curve(torque_control: dict[str, Any], generator: Generator) -> float:
+    powers, speeds = ([torque_control[f"{axis}{point}"] for point in range(1, 5)] for axis in ("p", "sp"))
+    return float(np.interp(generator.megawatts / (torque_control["Tn"] or generator.mva), powers, speeds))
 
 
 def _stages_together(record: Record, row: dict[str, Any]) -> float:

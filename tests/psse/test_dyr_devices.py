@@ -119,6 +119,12 @@ def test_nothing_is_left_out_unsaid(mixed, kind, words, first, count, megawatts)
     assert (len(finding.devices), finding.megawatts) == (count, approx(megawatts))
 
 
+def test_a_wind_turbine_starts_at_rest_on_its_curve():
+    system, _ = read(star(2, mva=200), plants((1, "GENCLS"), (2, *WIND)))
+    solved(system).TDS.init()
+    assert system.TDS.test_ok and system.WTDTA1.wg.v == approx((0.72 + 0.86) / 2)
+
+
 def test_a_compensator_starts_at_rest_and_works_on_the_machines_rating():
     compensated = ("IEEEVC", {0: 0.02, 1: -0.06})
     dyr = plants((1, "GENROU", "SEXS", compensated), (2, "GENROU", "SCRX", compensated))
@@ -221,3 +227,5 @@ def test_a_broken_record_is_refused_with_its_place():
     ]:
         with pytest.raises(Refused, match=f"^x.dyr, .*{message}"):
             add_dynamics(system, [("x.dyr", text.encode())])
+    with pytest.raises(Refused, match=r"x\.dyr holds no records"):
+        add_dynamics(system, [("x.dyr", b"/ only a remark")])
