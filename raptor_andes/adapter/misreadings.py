@@ -52,6 +52,7 @@ READ_BY_ANDES = (
 SWAPPED = {"GENSAL": "GENROU", "ESAC6A": "SEXS", "SCRX": "SEXS", "EXPIC1": "SEXS", "GGOV1": "TGOV1"}
 _EVENTS = ("Toggle", "Fault")
 _OUT_OF_ORDER = ("ESST1A", "ESAC1A", "AC8B", "IEEET3")
+_OTHER_UNITS = ("ESST3A", "IEEET3", "IEEEG1", "IEESGO", "WTARA1", "WTDTA1")
 _STORED_FLOW = 0.01  # pu of voltage
 
 _RECORD = re.compile(r"^[ \t]*\w+[\s,]*'([^'\n]*)'([^/]*)", re.MULTILINE)
@@ -119,6 +120,7 @@ def _in_records(records: list[tuple[str, str]]) -> Iterator[str]:
         ("Swapped for other models", [name for name in counts if name in SWAPPED]),
         ("Left out", [name for name in counts if name not in (*READ_BY_ANDES, *_EVENTS)]),
         ("Read with their fields in the wrong order", [name for name in counts if name in _OUT_OF_ORDER]),
+        ("Read with constants on another base or unit", [name for name in counts if name in _OTHER_UNITS]),
         ("Run with equations or a start that differ from PSS/E's", corrected),
     ):
         listed = (f"{counts[n]} {n}" + (f" (as {SWAPPED[n]})" if n in SWAPPED else "") for n in names)

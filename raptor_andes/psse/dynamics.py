@@ -8,11 +8,12 @@ from typing import Any
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.static_generators import modelled
 from raptor_andes.extra_models.base import ExtraModel
+from raptor_andes.psse.dyr_conventions import speed_on_curve
 from raptor_andes.psse.dyr_events import EVENTS, add_event
 from raptor_andes.psse.dyr_file import HEAD, Record, read_records
 from raptor_andes.psse.dyr_layouts import LAYOUTS
 from raptor_andes.psse.dyr_names import device_names
-from raptor_andes.psse.dyr_values import SECOND_MACHINE, Values, check_fields, speed_on_curve
+from raptor_andes.psse.dyr_values import SECOND_MACHINE, Values, check_fields
 from raptor_andes.psse.findings import Finding
 from raptor_andes.psse.netting import net_generators
 from raptor_andes.psse.notes import Generator, Notes, generators
@@ -126,8 +127,8 @@ class _Plants:
             self._notes.add("dropped", message, label, generator)
         self._devices[model.group, generator] = self._system.add(model.class_name, row, idx=idx)
         if model.class_name == "WTTQA1":  # ANDES sets the speed only after the pitch control has started
-            train = self._system.WTDTA1
-            train.w0.v[train.uid[self._devices["RenGovernor", generator]]] = speed_on_curve(row, generator)
+            train, speed = self._system.WTDTA1, speed_on_curve(row, generator.megawatts, generator.mva)
+            train.w0.v[train.uid[self._devices["RenGovernor", generator]]] = speed
         if isinstance(model, ExtraModel):
             _check_together(record, model)
 

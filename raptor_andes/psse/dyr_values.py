@@ -3,11 +3,11 @@
 from collections import defaultdict
 from typing import Any
 
-import numpy as np
 from andes.core import IdxParam
 from andes.core.discrete import Switcher
 
 from raptor_andes.extra_models.base import Number
+from raptor_andes.psse.dyr_conventions import adapt, shortfall_of
 from raptor_andes.psse.dyr_file import HEAD, Record
 from raptor_andes.psse.dyr_layouts import LAYOUTS
 from raptor_andes.psse.notes import Generator, Notes
@@ -17,7 +17,6 @@ _SAME_REACTANCE = 0.01  # as a share
 # Where the fields lie, after the id, that name a device and are no parameter
 SECOND_MACHINE = {"IEEEG1": range(2), "WSIEG1": range(2)}
 _BRANCH = {"REPCA1": range(1, 4)}
-_ON_SYSTEM_BASE = {"IEEEG1": ("UO", "UC"), "IEESGO": ("K1",)}  # powers that ANDES's models do not convert
 
 
 def check_fields(record: Record) -> None:
@@ -53,10 +52,9 @@ class Values:
                 row[name] = self._remote_bus(record.whole(HEAD + k, name), note)
             else:
                 row[name] = _admitted(record, HEAD + k, name, model, note)
-        if model.class_name == "IEEEG1":
-            row["Tn"] = generator.mva * _stages_together(record, row)
-        for name in _ON_SYSTEM_BASE.get(model.class_name, ()):
-            row[name] *= row.get("Tn", generator.mva) / self._system.config.mva
+        adapt(record, row, generator.mva, self._system.config.mva)
+        if (shortfall := shortfall_of(record, row)) is not None:
+            note("approximated", f"ANDES's {record.model} {shortfall}.")
         if record.model in _BRANCH:
             row |= self._branch(record, note)
         if model.group == "SynGen":
@@ -113,20 +111,6 @@ class Values:
             note("assumed", message, f"{source:g} and {row['xd2']:g}")
         if "xq2" in model.params:
             row["xq2"] = row["xd2"]
-
-
-def speed_on_curve(torque_control: dict[str, Any], generator: Generator) -> float:
-    powers, speeds = ([torque_control[f"{axis}{point}"] for point in range(1, 5)] for axis in ("p", "sp"))
-    return float(np.interp(generator.megawatts / (torque_control["Tn"] or generator.mva), powers, speeds))
-
-
-def _stages_together(record: Record, row: dict[str, Any]) -> float:
-    """ANDES scales IEEEG1's K1 to K8 to a sum of one, and PSS/E does not. The rating Tn undoes that."""
-    total = sum(row[f"K{number}"] for number in range(1, 9))
-    if total <= 0:
-        position = HEAD + LAYOUTS[record.model].fields.index("K1")
-        raise record.broken(position, "K1", "K1 to K8 must add up to more than zero")
-    return total
 
 
 def _admitted(record: Record, position: int, name: str, model: Any, note: Any) -> float:

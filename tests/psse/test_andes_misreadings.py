@@ -57,6 +57,7 @@ def test_each_misreading_is_named_once_and_only_under_raptor(tmp_path, caplog):
         "Swapped for other models: 1 GENSAL (as GENROU).",
         "Left out: 1 GENROE.",
         "wrong order: 1 ESAC1A.",
+        "another base or unit: 1 IEEEG1.",
         "1 GENCLS with H = 0",
         "second machine of 1 IEEEG1",
         "2 machine(s) run at 60 Hz",

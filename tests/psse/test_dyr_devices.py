@@ -37,7 +37,7 @@ def mixed():
             (1, ("GENCLS", {0: 0})),
             (2, "GENSAL", "ESAC1A", "IEEEVC", "IEESGO", ("IEEEST", {0: 5, 1: 99})),
             (3, "GENCLS", "GENROU", "SEXS", ("IEEEST", {1: 555})),
-            (4, "GENROU", ("IEEEG1", {0: 5, 1: "'1'", 12: 0.5, 15: 0.5})),
+            (4, "GENROU", "AC8B", ("IEEEG1", {0: 5, 1: "'1'", 12: 0.5, 15: 0.5})),
             (5, "GENROU", "NOSUCH", "IEEEST"),
             (6, "NOSUCH", "SEXS"),
             (8, "GENCLS", "SEXS"),
@@ -99,7 +99,7 @@ def test_links_to_other_devices(mixed):
 @pytest.mark.parametrize(
     ("kind", "words", "first", "count", "megawatts"),
     [
-        ("dropped", "NOSUCH", "NOSUCH of generator 1 at bus 5 (a.dyr, line 14)", 2, 100),
+        ("dropped", "NOSUCH", "NOSUCH of generator 1 at bus 5 (a.dyr, line 15)", 2, 100),
         ("dropped", "USRMDL WT3G2U", "USRMDL of generator 1 at bus 12", 1, 50),
         ("dropped", "CLODBL", "CLODBL at 2", 1, 0),
         ("dropped", "two records", "GENCLS of generator 1 at bus 3", 1, 50),
@@ -110,6 +110,7 @@ def test_links_to_other_devices(mixed):
         ("orphaned", "no aerodynamic model", "WTPTA1 of generator 1 at bus 9", 1, 50),
         ("assumed", "out of service", "GENROU_10 of generator 2 at bus 3", 1, 0),
         ("approximated", "K = 0", "SEXS_", 1, 50),
+        ("approximated", "VFEMAX", "AC8B_", 1, 50),
         ("netted", "negative load", "generator 1 at bus 6", 3, 150),
     ],
 )
@@ -119,10 +120,18 @@ def test_nothing_is_left_out_unsaid(mixed, kind, words, first, count, megawatts)
     assert (len(finding.devices), finding.megawatts) == (count, approx(megawatts))
 
 
-def test_a_wind_turbine_starts_at_rest_on_its_curve():
-    system, _ = read(star(2, mva=200), plants((1, "GENCLS"), (2, *WIND)))
+def test_andes_own_models_start_at_rest_with_the_meaning_of_their_records():
+    dyr = plants((1, "GENROU", "IEEET3"), (2, *WIND), (3, "GENROU", "ESST3A"))
+    system, _ = read(star(3, mva=200), dyr)
     solved(system).TDS.init()
-    assert system.TDS.test_ok and system.WTDTA1.wg.v == approx((0.72 + 0.86) / 2)
+    train, machines = system.WTDTA1, system.GENROU
+    assert system.TDS.test_ok and train.wg.v == approx((0.72 + 0.86) / 2)
+    ringing = np.sqrt(train.Kshaft.v * (1 / train.Ht2.v + 1 / train.Hg2.v)) / (2 * np.pi)
+    assert ringing == approx(1.5)
+    assert system.WTARA1.Ka.v == approx(0.007 * 100 / 200)
+    volts, current = machines.v.v, (machines.Pe.v - 1j * machines.Qe.v) / machines.v.v * 200 / 100
+    assert system.IEEET3.VE.v == approx(abs(1.2 * volts[0] + 1.9j * current[0]))
+    assert system.ESST3A.VE.v == approx(abs(3.7 * volts[1] + 1j * (0.4 + 3.7 * 0.1) * current[1]))
 
 
 def test_a_compensator_starts_at_rest_and_works_on_the_machines_rating():
