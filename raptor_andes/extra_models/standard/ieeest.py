@@ -83,7 +83,8 @@ class IEEEST_PSSE(_Stabiliser):
         self.constant("v0", "v")
         value = (
             f"{chosen[1]} * (omega - 1) + ({chosen[3]} - {chosen[4]}) * ({power} - pe0)"
-            f" + {chosen[5]} * (v - v0) + {chosen[4]} * to_rating * (tm - tm0) + ({moving} - {slow}) / TBUS"
+            f" + {chosen[5]} * (v - v0) + {chosen[4]} * to_rating * (tm - tm0)"
+            f" + ({moving} - {slow}) / TBUS"
         )
         return self.signal("sig", f"ue * ({value})", "input", start="0")
 
