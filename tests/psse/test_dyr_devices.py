@@ -124,7 +124,7 @@ def test_andes_own_models_start_at_rest_with_the_meaning_of_their_records():
     dyr = plants((1, "GENROU", "IEEET3"), (2, *WIND), (3, "GENROU", "ESST3A"))
     system, _ = read(star(3, mva=200), dyr)
     solved(system).TDS.init()
-    train, machines = system.WTDTA1, system.GENROU
+    train, machines = system.WTDTA1, system.GENROU_PSSE
     assert system.TDS.test_ok and train.wg.v == approx((0.72 + 0.86) / 2)
     ringing = np.sqrt(train.Kshaft.v * (1 / train.Ht2.v + 1 / train.Hg2.v)) / (2 * np.pi)
     assert ringing == approx(1.5)
@@ -142,14 +142,14 @@ def test_a_compensator_starts_at_rest_and_works_on_the_machines_rating():
     assert np.abs(system.dae.fg).max() < 1e-8
 
     def rise():
-        machines = system.GENROU
+        machines = system.GENROU_PSSE
         current = (machines.Pe.v - 1j * machines.Qe.v) / machines.v.v * 200 / 100
         return np.abs(machines.v.v + (0.02 - 0.06j) * current) - machines.v.v
 
     before = rise()
     vars(system.TDS.config).update(tf=0.3, no_tqdm=1, tol=1e-8)
     assert system.TDS.run(no_summary=True)
-    seen = np.concatenate([system.SEXS.v.v, system.SCRX.v.v]) - system.GENROU.v.v
+    seen = np.concatenate([system.SEXS.v.v, system.SCRX.v.v]) - system.GENROU_PSSE.v.v
     assert seen == approx(rise() - before, abs=1e-6) and np.abs(seen).min() > 1e-3
 
 

@@ -56,7 +56,7 @@ def test_widened_limits_admit_the_start_and_no_more():
     assert system.TGOV1.VMIN.vin == approx([0, 0, 0.5, 0], abs=1e-5)
     assert device(system, "TurbineGov", "GAST_1")["AT"] == approx(0.5, abs=1e-5)
     assert system.GGOV1.Vmax.vin == approx(0.5 / 1.5 + 0.2, abs=1e-5)
-    assert device(system, "Exciter", "IEEEX1_1")["VRMAX"] == approx(system.GENROU.vf.v[6], abs=1e-5)
+    assert device(system, "Exciter", "IEEEX1_1")["VRMAX"] == approx(system.GENROU_PSSE.vf.v[6], abs=1e-5)
     start = system.dae.x.copy()
     vars(system.TDS.config).update(tf=1, no_tqdm=1)
     assert system.TDS.run(no_summary=True)

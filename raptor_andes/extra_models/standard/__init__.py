@@ -8,6 +8,7 @@ from raptor_andes.extra_models.standard.base import StandardModel
 from raptor_andes.extra_models.standard.commutator_exciters import ESDC2A_PSSE, IEEET1_PSSE
 from raptor_andes.extra_models.standard.compensator import IEEEVC_PSSE
 from raptor_andes.extra_models.standard.dc_exciters import DC4B, ESDC1A_PSSE, EXDC1, IEEET2
+from raptor_andes.extra_models.standard.genrou import GENROU_PSSE
 from raptor_andes.extra_models.standard.ggov1 import GGOV1
 from raptor_andes.extra_models.standard.hygov import HYGOV_PSSE
 from raptor_andes.extra_models.standard.ieeest import IEEEST_PSSE
@@ -37,6 +38,7 @@ MODELS: tuple[type[StandardModel], ...] = (
     PSS2A,
     PSS2B,
     STAB2A,
+    GENROU_PSSE,
     HYGOV_PSSE,
     ESAC1A_PSSE,
     ESDC2A_PSSE,

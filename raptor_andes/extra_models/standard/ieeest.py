@@ -99,7 +99,7 @@ class IEEEST_PSSE(_Stabiliser):
         return self.signal("filtered", f"second + A5 * ({slope}) + A6 * ({curvature})", "filter output")
 
     def _denominator(self, name: str, value: str, linear: str, square: str) -> tuple[str, str]:
-        """`1 / (1 + s linear + s² square)`. It returns those derivatives of its output that it has, or zero."""
+        """`1 / (1 + s linear + s² square)`. Returns its output's two derivatives, where it has them."""
         lower_order, slope = self.is_zero(square), f"{name}_slope"
         time = self.derive(f"{name}_time", f"1 + {lower_order} * ({linear} - 1)")
         force = f"(1 - {lower_order}) * {slope} + {lower_order} * ({value} - {name})"
