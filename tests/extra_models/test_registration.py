@@ -16,6 +16,7 @@ from andes.utils.snapshot import load_ss, save_ss
 
 import raptor_andes
 from raptor_andes.adapter.plugin.models import register_models
+from raptor_andes.extra_models.standard import BY_NAME
 from tests.extra_models.support import load, simulate, small_grid, start
 
 STOCK_CASE = "ieee14/ieee14_pvd1.json"
@@ -26,7 +27,7 @@ import raptor_andes.extra_models  # before ANDES, as when a snapshot is unpickle
 import andes, numpy as np
 from andes.utils.snapshot import load_ss
 
-assert not {"jax", "numba"} & set(sys.modules)
+assert not {"jax", "numba", "raptor_andes.extra_models.standard"} & set(sys.modules)
 system = load_ss("ours.pkl")
 system.vars_to_models()  # ANDES 2.0.0 leaves the bus voltages that models read at zero
 system.TDS.config.tf = 0.1
@@ -64,7 +65,7 @@ def modification_times(folder):
 def shared_home(tmp_path_factory):
     """A home where first we, then a stock ANDES, have run; with what each step left."""
     home = tmp_path_factory.mktemp("home")
-    system = small_grid(Toggle={"model": "IM5", "dev": "my_IM5", "t": 0.02})
+    system = small_grid(Toggle={"model": "IM5", "dev": "my_IM5", "t": 0.02}, STAB2A={"avr": "my_AVR2"})
     simulate(system, "trapezoid", tf=0.05, tstep=0.01)
     save_ss(home / "ours.pkl", system)
 
@@ -121,6 +122,7 @@ def test_stock_snapshot_loads_and_stock_results_are_unchanged(shared_home):
     ours.TDS.config.tf = 0.1
     assert ours.TDS.run()
     assert "GEN6" in ours.models and "GEN6" not in stock.models
+    assert not [name for name in ours.models if name in BY_NAME]
     assert [name for name in ours.models if name in stock.models] == list(stock.models)
     assert ours.dae.xy_name == stock.dae.xy_name
     assert np.array_equal(ours.dae.ts.txyz, stock.dae.ts.txyz)

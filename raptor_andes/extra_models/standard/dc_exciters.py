@@ -130,6 +130,11 @@ class DC4B(_DCExciter):
         self.TF = seconds(1.0, "rate feedback")
         self.VEMIN = per_unit(0.0, "lowest exciter voltage")
 
+    def check_device(self, uid: int) -> None:
+        super().check_device(uid)
+        if not self.datum("KP", uid) and not self.datum("KI", uid):
+            self.refuse(uid, "KP", "leaves no regulator, since KI is zero too")
+
     def draw(self) -> str:
         exciter = self.rotate("vr")
         self.keep_above("VEMIN")
@@ -141,7 +146,5 @@ class DC4B(_DCExciter):
         has_direct = self.derive("has_direct", "Indicator(KP + KD > 0)")
         start = "va0 - KA * KP * standing"
         pid = self.limited_integral("va", direct, f"KA * KI * {error}", has_direct, "VRMIN", "VRMAX", start)
-        floor = self.signal("vr_min", "vbus * VRMIN", "lower limit of the bridge")
-        ceiling = self.signal("vr_max", "vbus * VRMAX", "upper limit of the bridge")
-        self.limited_lag("vr", f"vbus * {pid}", "TA", floor, ceiling, "bridge output")
+        self.limited_lag("vr", f"vbus * {pid}", "TA", *self.bridge_limits(), "bridge output")
         return exciter

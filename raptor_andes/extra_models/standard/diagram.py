@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from andes.core import Algeb, AntiWindup, ConstService, ExtAlgeb, LessThan, Limiter, ModelData, State
+from andes.core.service import VarService
 
 from raptor_andes.extra_models.standard.base import StandardModel
 
@@ -53,6 +54,21 @@ class Diagram(StandardModel):
                     if model is self and target in taken:
                         self.refuse(uid, link, f"is already controlled by {taken[target]}")
                     taken[target] = f"{model.class_name} device {model.idx.v[uid]}"
+
+    def s_update(self) -> None:
+        """ANDES puts a state that is at both of its limits at their sum, so they must not be equal."""
+        super().s_update()
+        self.settle_limits()
+        for block in self.discrete.values():
+            if (
+                isinstance(block, AntiWindup)
+                and not (block.no_lower or block.no_upper)
+                and block.allow_adjust
+            ):
+                block.lower.v[block.lower.v == block.upper.v] -= 1e-9
+
+    def settle_limits(self) -> None:
+        """Sets the limits that depend on the start."""
 
     # Signals
 
@@ -156,7 +172,14 @@ class Diagram(StandardModel):
         return self.signal(name, f"{free.name} - {used} * ({excess})", info, switch=limiter)
 
     def hold_within(self, state: str, lower: str, upper: str, **options: Any) -> None:
-        setattr(self, f"{state}_lim", self._limits(AntiWindup, getattr(self, state), lower, upper, **options))
+        """ANDES leaves a held state's force in its Jacobian, so that each iteration nudges the state off
+        its limit, and a step can end anywhere. It differentiates no service, so the force is one while held.
+        """
+        variable = getattr(self, state)
+        setattr(self, f"{state}_lim", self._limits(AntiWindup, variable, lower, upper, **options))
+        setattr(self, f"{state}_aim", VarService(f"{variable.e_str} + {state}"))
+        free = f"{state}_lim_zi"
+        variable.e_str = f"{free} * ({variable.e_str}) + (1 - {free}) * ({state}_aim - {state})"
 
     def limited_lag(
         self, name: str, value: str, lag: str, lower: str, upper: str, info: str, lead: str | None = None

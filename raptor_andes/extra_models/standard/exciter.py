@@ -56,6 +56,12 @@ class Exciter(Diagram, ExcBase):
     def saturation(self) -> QuadraticSaturation:
         return QuadraticSaturation(self, *SATURATION)
 
+    def bridge_limits(self) -> tuple[str, str]:
+        """Of a bridge that is fed from the machine's terminals."""
+        self._ranges.append(("VRMIN", "VRMAX"))
+        lower = self.signal("vr_min", "vbus * VRMIN", "lower limit of the bridge")
+        return lower, self.signal("vr_max", "vbus * VRMAX", "upper limit of the bridge")
+
     def rate_feedback(self, value: str, start: str) -> str:
         """`s KF / ((1 + s TF1) (1 + s TF2))`."""
         self._rates.append(("KF", ("TF1", "TF2")))

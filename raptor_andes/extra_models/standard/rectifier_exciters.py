@@ -7,6 +7,9 @@ from raptor_andes.extra_models.standard.diagram import larger
 from raptor_andes.extra_models.standard.exciter import SATURATION, Exciter
 from raptor_andes.extra_models.standard.parameters import Choice, per_unit, positive_seconds, seconds
 
+# A bridge that cannot reverse its current stops it through this many field resistances, not at a stroke.
+_BLOCKING = 1000
+
 
 class SCRX(Exciter):
     """Static exciter, fed from the machine's bus or from a solid source."""
@@ -29,10 +32,15 @@ class SCRX(Exciter):
         error = self.voltage_error(f"vf0 / (K * {source})")
         shaped = self.lead_lag("shaped", error, "TATB * TB", "TB", "lead-lag")
         regulator = self.limited_lag("vr", f"K * {shaped}", "TE", "EMIN", "EMAX", "regulator output")
-        bridge = f"{source} * {regulator}"
+        bridge = self.signal("bridge", f"{source} * {regulator}", "bridge voltage")
+        self.signal("blocking", f"-{_BLOCKING} * XadIfd", "lowest voltage that the bridge can impose")
+        self.blocked = LessThan(self.bridge, self.blocking, z0=1, z1=0)
         self.reversed = LessThan(self.XadIfd, getattr(self, self.zero()), z0=1, z1=0)
-        crowbar = self.derive("has_crowbar", "Indicator(RCRFD > 0)")
-        return f"{bridge} - {crowbar} * reversed_z1 * ({bridge} + RCRFD * XadIfd)"
+        one_way = (
+            f"reversed_z0 * (blocked_z0 * {bridge} + blocked_z1 * blocking) - reversed_z1 * RCRFD * XadIfd"
+        )
+        two_way = self.is_zero("RCRFD")
+        return f"{two_way} * {bridge} + (1 - {two_way}) * ({one_way})"
 
 
 class EXPIC1(Exciter):
@@ -157,8 +165,5 @@ class ESAC6A(Exciter):
         error = self.voltage_error("(vfe0 + vh0) / KA")
         shaped = self.lead_lag("shaped", f"KA * {error}", "TK", "TA", "lead-lag")
         regulator = self.limited_lag("va", shaped, "TB", "VAMIN", "VAMAX", "regulator output", lead="TC")
-        firing = self.clip(
-            "firing", f"({regulator} - {held_back}) / vbus", "VRMIN", "VRMAX", "bridge's firing"
-        )
-        self.signal("vr", f"vbus * {firing}", "bridge output")
+        self.clip("vr", f"{regulator} - {held_back}", *self.bridge_limits(), "bridge output")
         return rectified

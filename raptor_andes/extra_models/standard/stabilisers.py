@@ -22,6 +22,15 @@ _INPUTS = {
 }
 
 
+class _RemoteOrOwn(DataSelect):
+    """ANDES's own fails on an idx that is not a number."""
+
+    @property
+    def v(self) -> list[Any]:
+        pairs = zip(self.optional.v, self.fallback.v, strict=True)
+        return [own if remote is None else remote for remote, own in pairs]
+
+
 class _Stabiliser(Diagram):
     def __init__(self, system: Any = None, config: Any = None) -> None:
         Diagram.__init__(self)
@@ -147,7 +156,7 @@ class PSS2A(_Stabiliser):
         self.clip("vsout", shaped, "VSTMIN", "VSTMAX", "stabilising signal")
 
     def _washed(self, number: int, power: str, *washouts: str) -> str:
-        bus = DataSelect(self.params[f"busr{number}"], self.bus)
+        bus = _RemoteOrOwn(self.params[f"busr{number}"], self.bus)
         setattr(self, f"bus{number}", bus)
         for source, info in ("a", "angle"), ("v", "magnitude"):
             variable = ExtAlgeb(model="Bus", src=source, indexer=bus, info=f"bus voltage {info}")

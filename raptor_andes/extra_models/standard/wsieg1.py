@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from andes.core import ExtAlgeb, IdxParam, LessThan
+from andes.core import ConstService, ExtAlgeb, IdxParam, LessThan
 
 from raptor_andes.extra_models.base import NonNegative
 from raptor_andes.extra_models.standard.diagram import larger
@@ -82,7 +82,6 @@ class WSIEG1(Governor):
             yield "the dead band DB1 steps by DB1 - ERR, but has no hysteresis"
 
     def draw(self, extra_order: str) -> str:
-        self.flags.s_num = True
         self.derive("share", "K1 + K3 + K5 + K7")
         self.constant("flow0", "pm0 / share")
         self._shape_curve()
@@ -115,8 +114,11 @@ class WSIEG1(Governor):
             info="mechanical power of the second machine",
             e_str=f"ue * has_second * base * ({change})",
         )
-        self.constant("has_second", "0")
+        self.has_second = ConstService(v_numeric=self._has_second)
         return " + ".join(f"K{2 * number - 1} * {stage}" for number, stage in enumerate(stages, 1))
+
+    def _has_second(self, **_: Any) -> Any:
+        return np.array([machine is not None for machine in self.syn2.v])
 
     def _shape_curve(self) -> None:
         """The slope changes at each inner point, and goes on beyond the outer ones."""
@@ -140,8 +142,7 @@ class WSIEG1(Governor):
             flow += f" + bend{point} * below{point}_z0 * (valve - GV{point})"
         return self.signal("flow", flow, "steam flow", switch=tuple(gates))
 
-    def s_numeric(self, **_: Any) -> None:
-        self.has_second.v[:] = [machine is not None for machine in self.syn2.v]
+    def settle_limits(self) -> None:
         for limit, codes in (self.PMIN, (1, 3)), (self.PMAX, (2, 3)):
             blocked = np.isin(self.IBLOCK.v, codes) & (limit.vin == 0)
             limit.v[blocked] = self.valve0.v[blocked]

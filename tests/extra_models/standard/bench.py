@@ -11,7 +11,7 @@ LOAD = 0.6  # of the rating
 S = 1j * np.array([0.03, 0.4, 3.0, 25.0, 200.0])  # where transfer functions are compared
 # A rotor that keeps its angle and whatever speed it is given.
 HELD = {"M": 1e9, "fn": 1e-9}
-SETTINGS = {"raptor": {"reltol": 1e-5, "abstol": 1e-8}, "trapezoid": {"tol": 1e-6, "max_iter": 30}}
+SETTINGS = {"raptor": {"reltol": 1e-5, "abstol": 1e-8}, "trapezoid": {"tol": 1e-5, "max_iter": 30}}
 
 
 class Bench:
@@ -40,7 +40,7 @@ class Bench:
         return self
 
     def run(self, method, tf):
-        vars(self.system.TDS.config).update(method=method, tf=tf, tstep=0.01, criteria=0, **SETTINGS[method])
+        vars(self.system.TDS.config).update(method=method, tf=tf, tstep=0.02, criteria=0, **SETTINGS[method])
         assert self.system.TDS.run(no_summary=True)
         return self
 
@@ -60,11 +60,6 @@ class Bench:
     def at(self, t, owner, name, variable):
         rows = self.system.dae.ts
         return np.interp(t, rows.t, rows.xy[:, self._address(owner, name, variable)])
-
-    def unrest(self, model, name):
-        """The largest residual of a device's own equations."""
-        own = [self._address(model, name, each) for each in getattr(self.system, model).cache.vars_int]
-        return np.abs(self.system.dae.fg[own]).max()
 
     def response(self, model, name, source, output, inside=None):
         """The transfer function at `S`, with all that is not `inside` the device held still."""

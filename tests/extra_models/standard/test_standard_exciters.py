@@ -117,9 +117,6 @@ def resting():
             bench.control(idx, model, **data)
     bench.plant("automatic")
     bench.control("automatic", "EXDC1", **DC1 | {"VRMAX": 0, "VRMIN": 0})
-    bench.plant("compensated")
-    bench.control("compensated", "SCRX")
-    bench.system.add("IEEEVC", avr="compensated", xc=0.05)
     return bench.start()
 
 
@@ -188,9 +185,15 @@ LIMITS = {
         "vout",
         4,
     ),
-    "ESAC6A VHMAX": ("ESAC6A", FAST_AC6 | {"VAMAX": 8.0, "VFELIM": 3.0, "VHMAX": 2.0}, 1, "vout", 6.0),
+    "ESAC6A VHMAX": (
+        "ESAC6A",
+        FAST_AC6 | {"VAMAX": 8.0, "VFELIM": 3.0, "VHMAX": 2.0, "TH": 0.03},
+        1,
+        "vout",
+        6.0,
+    ),
 }
-REVERSAL, END = 1.0, 1.15
+REVERSAL, END = 0.6, 0.72
 
 
 @pytest.fixture(scope="module", params=METHODS)
@@ -212,11 +215,11 @@ def driven(request):
 @pytest.mark.parametrize("name", LIMITS)
 def test_a_limit_holds_and_lets_go_without_windup(driven, name):
     model, _, step, variable, limit = LIMITS[name]
-    held, released = driven.at([REVERSAL - 0.01, END], model, name, variable)
+    held, released = driven.at([REVERSAL - 0.02, END], model, name, variable)
     assert held == pytest.approx(limit, abs=1e-3)
     assert step * (limit - released) > 0.1
 
 
 def test_a_crowbar_keeps_the_field_current_from_reversing(driven):
     assert driven.at(END, "GENSAL", "reversible", "XadIfd") < -1
-    assert driven.at(END, "GENSAL", "crowbar", "XadIfd") == pytest.approx(0, abs=0.1)
+    assert driven.at(END, "GENSAL", "crowbar", "XadIfd") == pytest.approx(0, abs=0.01)

@@ -93,7 +93,7 @@ def test_stab2a_transfer_function(resting, name):
 # The terminal voltage, straight through. It steps by 0.1.
 PLAIN = {"ICS1": 5, "ICS2": 0, "N": 0, "TW1": 1e6, "TW2": 0, "TW3": 1e6, "T7": 0, "KS1": 1.0, "KS3": 0}
 SECOND = PLAIN | {"ICS1": 0, "ICS2": 5}
-ASEA_PLAIN = {"T2": 1e6, "K4": 50.0, "HLIM": 0.04}
+ASEA_PLAIN = {"T2": 1e6, "K4": 50.0, "HLIM": 0.04}  # a held salient rotor gives less power at more voltage
 # model, data, the direction of the step, and the output
 LIMITS = {
     "PSS2A VSTMAX": ("PSS2A", PLAIN | {"VSTMAX": 0.05}, 1, 0.05),
@@ -104,8 +104,8 @@ LIMITS = {
     "VS1MIN": ("PSS2B", PLAIN | {"VS1MIN": 0.96}, -1, -0.04),
     "VS2MAX": ("PSS2B", SECOND | {"VS2MAX": 1.02}, 1, -0.02),
     "VS2MIN": ("PSS2B", SECOND | {"VS2MIN": 0.96}, -1, 0.04),
-    "HLIM as the power rises": ("STAB2A", ASEA_PLAIN, 1, -0.04),
-    "HLIM as the power falls": ("STAB2A", ASEA_PLAIN, -1, 0.04),
+    "HLIM above": ("STAB2A", ASEA_PLAIN, 1, 0.04),
+    "HLIM below": ("STAB2A", ASEA_PLAIN, -1, -0.04),
 }
 
 
@@ -121,3 +121,5 @@ def test_limits_and_the_way_into_the_exciter(method):
         before, after = bench.at([0, 0.15], "SCRX", name, "vi")
         assert after - before == pytest.approx(limit - 0.1 * direction, abs=1e-4), name
         assert bench.at(0, model, name, "pe") == pytest.approx(LOAD)
+        if model == "STAB2A":
+            assert (bench.at(0.15, model, name, "pe") - LOAD) * limit < 0
