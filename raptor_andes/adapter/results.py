@@ -1,5 +1,6 @@
 """What users can ask about a run: `stats` and `trajectory`."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,8 @@ from raptor_andes.adapter.state import record
 from raptor_andes.integrator.trajectory import Piece, evaluate
 from raptor_andes.simd.arrays import Floats, Indices
 
+_MOST_NAMED = 10
+
 
 @dataclass(frozen=True)
 class LimiterEvent:
@@ -17,6 +20,21 @@ class LimiterEvent:
     device: str  # such as "TGOV1 2"
     limit: str  # the block and its side, such as "LAG_lim upper"
     engaged: bool  # False when the limit lets go
+
+
+@dataclass(frozen=True)
+class Fade:
+    device: str
+    start: float
+    end: float  # that of the run, if it is still faded
+
+
+@dataclass(frozen=True)
+class Jump:
+    time: float
+    bus: str  # the idx of the one whose voltage moves most
+    before: float  # pu
+    after: float
 
 
 @dataclass(frozen=True)
@@ -29,6 +47,8 @@ class Stats:
     events: tuple[LimiterEvent, ...]
     local_intervals: int = 0  # of single plants, apart from the counts above, which are the whole grid's
     local_events: int = 0  # those of `events` for which the grid did not stop
+    fades: tuple[Fade, ...] = ()  # this and the jumps are what `TDS.raptor_fade` did
+    jumps: tuple[Jump, ...] = ()
 
     def __str__(self) -> str:
         local = f" ({self.local_events} within plants, on {self.local_intervals} intervals of their own)"
@@ -93,7 +113,30 @@ class Trajectory:
 def stats(system: Any) -> Stats:
     """What RAPTOR did since the last `TDS.init` or `TDS.reinit`."""
     kept = _record(system)
-    return Stats(**kept["counts"], events=tuple(LimiterEvent(*event) for event in kept["events"]))
+    return Stats(
+        **kept["counts"],
+        events=tuple(LimiterEvent(*event) for event in kept["events"]),
+        fades=tuple(
+            Fade(device, start, kept["end"] if end is None else end)
+            for device, _, start, end in record.fades(kept["events"])
+        ),
+        jumps=tuple(Jump(*jump) for jump in kept["jumps"]),
+    )
+
+
+def describe_fading(counts: Stats) -> str:
+    """Such as "REGCA1 1 faded for 0.1 s; 1 jump, first at t=1.02 s." The longest come first."""
+    seconds: defaultdict[str, float] = defaultdict(float)
+    for fade in counts.fades:
+        seconds[fade.device] += fade.end - fade.start
+    devices = sorted(seconds, key=lambda device: -seconds[device])
+    faded = [f"{device} faded for {seconds[device]:.3g} s" for device in devices[:_MOST_NAMED]]
+    if rest := devices[_MOST_NAMED:]:
+        faded.append(f"and {len(rest)} more for up to {seconds[rest[0]]:.3g} s")
+    text = ", ".join(faded) or "no device faded"
+    if jumps := counts.jumps:
+        text += f"; {len(jumps)} jump{'s' * (len(jumps) > 1)} of the voltages, from t={jumps[0].time:.6g} s"
+    return f"{text}."
 
 
 def trajectory(system: Any) -> Trajectory:

@@ -10,7 +10,7 @@ from raptor_andes.integrator.basis.cardinal import Basis
 from raptor_andes.integrator.derived import DerivedValues
 from raptor_andes.integrator.linear.sparse_lu import SingularMatrix
 from raptor_andes.integrator.method import Context, Start, Trial
-from raptor_andes.integrator.settings import worst_row
+from raptor_andes.integrator.settings import NOT_FINITE, worst_row
 from raptor_andes.simd.arrays import Floats, aligned_zeros
 
 MOST_CORRECTIONS = 10
@@ -117,7 +117,7 @@ class Chord:
         ):
             size = self._with_derived(self._derived, trial, size)
         if not math.isfinite(size):
-            trial.failure, trial.contraction = "an equation is NaN or infinite", 1.0
+            trial.failure, trial.contraction = NOT_FINITE, 1.0
             return True
         factor = strictness(trial, self._context.settings)
         goal, left = _ITERATION_SHARE / factor, size * share_left

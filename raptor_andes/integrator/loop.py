@@ -64,10 +64,16 @@ class Integrator:
         self._stalls = 0  # changes of mode in a row that took no time
         self._window = (0, -math.inf)
 
-    def restart(self, t: float, z: Floats) -> None:
+    def restart(self, t: float, z: Floats, guess: Floats | None = None) -> None:
+        """The states go on from `z`. `guess` is where to look for the other variables."""
         self.t, self.z = t, z
-        self.z = self._restart.consistent(t, z)
+        self.z = self._restart.consistent(t, z, guess)
         self._previous, self._restarted, self._jumped = None, True, True
+
+    def jump(self, t: float, z: Floats, guess: Floats) -> None:
+        """A `restart` after a failure, on another branch. The short intervals before it are forgotten."""
+        self._length, self._stalls, self._window = None, 0, (self.counts.intervals, t)
+        self.restart(t, z, guess)
 
     def take_over(self, interval: Interval, atol: Floats) -> None:
         """In place of `restart`: goes on from the end of another integrator's interval."""

@@ -9,7 +9,7 @@ import numpy as np
 from raptor_andes.integrator.events.locator import Events
 from raptor_andes.integrator.linear.sparse_lu import SingularMatrix
 from raptor_andes.integrator.method import Context
-from raptor_andes.integrator.settings import IntegrationFailure, worst_row
+from raptor_andes.integrator.settings import NOT_FINITE, IntegrationFailure, worst_row
 from raptor_andes.simd.arrays import LANES, Floats, aligned_zeros
 
 _MOST_NEWTON_STEPS = 40
@@ -29,9 +29,9 @@ class Restart:
         # The second shift serves only to tell which variables are of higher index.
         self._shifts = np.array([1, 1 / _PROBE_RATIO, 1, 1], dtype=complex) / context.settings.instant
 
-    def consistent(self, t: float, z: Floats) -> Floats:
+    def consistent(self, t: float, z: Floats, guess: Floats | None = None) -> Floats:
         context, problem = self._context, self._context.problem
-        before, z = z, z.copy()
+        before, z = z, (z if guess is None else guess).copy()
         for _ in range(_MOST_MODE_CHANGES):
             impulsive = self._step(t, before, z)
             if impulsive:  # the variables that carried an impulse need a second step to come back
@@ -79,7 +79,7 @@ class Restart:
             force = problem.force(t, z)
             residual = force - problem.mass * (z - before) / context.settings.instant
             if not np.isfinite(residual).all():
-                raise self._failure(t, "an equation is NaN or infinite", residual)
+                raise self._failure(t, NOT_FINITE, residual)
             if not factored:
                 self._factor(t, z, force)
             self._right[:, _STEP] = residual

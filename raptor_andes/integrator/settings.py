@@ -8,6 +8,7 @@ import numpy as np
 from raptor_andes.simd.arrays import Floats
 
 LEAST_SIZE_SHARE = 0.01
+NOT_FINITE, _TOO_FINE = "an equation is NaN or infinite", "rounding errors exceed the tolerance"
 _ROUNDING = 1e-9  # an iteration that stalls at corrections this small has found its solution
 
 
@@ -41,7 +42,7 @@ class Settings:
     def why_stalled(self, size: float, equations: str) -> str:
         """Why an iteration ended with corrections of this size, in units of the tolerance."""
         if size < 100 and size * self.rtol < _ROUNDING:
-            return "rounding errors exceed the tolerance"
+            return _TOO_FINE
         return f"{equations} have no solution nearby"
 
     def scale(self, z: Floats) -> Floats:
@@ -65,6 +66,12 @@ class IntegrationFailure(Exception):
     def __init__(self, t: float, cause: str, culprit: str) -> None:
         super().__init__(t, cause, culprit)
         self.t, self.cause, self.culprit = t, cause, culprit
+        self.advice = ""
+
+    @property
+    def is_numerical(self) -> bool:
+        """Whether the arithmetic has failed, and not the search for a solution."""
+        return self.cause.startswith((NOT_FINITE, _TOO_FINE))
 
     def __str__(self) -> str:
         return f"at t={self.t:.9g}: {self.cause}; the worst residual is in {self.culprit}"

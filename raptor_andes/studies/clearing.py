@@ -15,7 +15,7 @@ from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.state.capture import Capture
 from raptor_andes.studies import contingencies as kinds
 from raptor_andes.studies.contingencies import Contingency, after
-from raptor_andes.studies.outcome import FAILED, STABLE, UNSTABLE, Outcome, finish
+from raptor_andes.studies.outcome import FAILED, STABLE, UNSTABLE, Outcome, finish, with_fading_if_needed
 from raptor_andes.studies.preparation import OFF_REST, prepare
 from raptor_andes.studies.workers import Crash, check_workers, run_all
 
@@ -110,9 +110,11 @@ def _bisect(episodes: Episodes, bus: Device, search: _Search) -> dict[str, Any]:
     low, high, runs = -1, search.count, 0  # both lie outside the range, until a run says otherwise
     longest_survived: Capture | None = None
     unstable, failure = math.nan, ""
+    fading: dict[int, str] = {}
     while high - low > 1:
         middle, runs = (low + high) // 2, runs + 1
         outcome, checkpoint = _try(episodes, bus, search, search.duration(middle), longest_survived)
+        fading[middle] = outcome.fading
         if outcome.verdict == STABLE:
             low, longest_survived = middle, checkpoint
         else:
@@ -132,13 +134,14 @@ def _bisect(episodes: Episodes, bus: Device, search: _Search) -> dict[str, Any]:
         )
     else:
         status, note = BRACKETED, ""
+    notes = [f"A fault of {search.duration(n):g} s: {fading[n]}" for n in (low, high) if fading.get(n)]
     return {
         "status": status,
         "stable_s": search.duration(low) if low >= 0 else math.nan,
         "unstable_s": unstable,
         "runs": runs,
         "run_time_s": round(time.perf_counter() - began, 4),
-        "note": f"{note} {OFF_REST if episodes.imbalance else ''}".strip(),
+        "note": " ".join([note, *notes, OFF_REST if episodes.imbalance else ""]).strip(),
     }
 
 
@@ -146,14 +149,20 @@ def _try(
     episodes: Episodes, bus: Device, search: _Search, duration: float, earlier: Capture | None
 ) -> tuple[Outcome, Capture | None]:
     """Goes on from `earlier`, a moment of the same fault. Also gives the moment just before clearing."""
-    clear = after(search.start, duration)
-    episodes.reset(earlier)
-    episodes.fault(bus, search.start, search.impedance)
-    outcome = finish(episodes, clear)
-    if outcome.verdict != STABLE:
-        return outcome, None
-    checkpoint = episodes.checkpoint()
-    episodes.clear(bus, clear)
-    if search.open_line is not None:
-        episodes.trip(search.open_line, clear)
-    return finish(episodes, episodes.tf, clear), checkpoint
+    clear, checkpoint = after(search.start, duration), None
+
+    def attempt(fading: bool) -> Outcome:
+        nonlocal checkpoint
+        episodes.reset(None if fading else earlier, fading=fading)
+        episodes.fault(bus, search.start, search.impedance)
+        outcome = finish(episodes, clear)
+        if outcome.verdict != STABLE:
+            return outcome
+        if not fading:  # each run begins with the equations as they are
+            checkpoint = episodes.checkpoint()
+        episodes.clear(bus, clear)
+        if search.open_line is not None:
+            episodes.trip(search.open_line, clear)
+        return finish(episodes, episodes.tf, clear)
+
+    return with_fading_if_needed(episodes, attempt), checkpoint or earlier

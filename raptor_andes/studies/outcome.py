@@ -1,7 +1,8 @@
 """Runs a disturbed episode to its end, and judges it."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +23,16 @@ class Outcome:
     times: Floats
     rows: Floats
     spread: Floats  # degrees, at each time
+    fading: str = ""  # how the model was changed, if it had to be
+
+
+def with_fading_if_needed(episodes: Episodes, attempt: Callable[[bool], Outcome]) -> Outcome:
+    """`attempt` runs an episode, with fading or without. The equations as they are come first."""
+    outcome = attempt(False)
+    if outcome.verdict != FAILED or not episodes.fading_might_help(outcome.reason):
+        return outcome
+    outcome = attempt(True)
+    return replace(outcome, fading=episodes.fading())
 
 
 def finish(episodes: Episodes, until: float, tripped_at: float = math.inf) -> Outcome:

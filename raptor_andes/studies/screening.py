@@ -19,7 +19,7 @@ from raptor_andes.simd.arrays import Floats
 from raptor_andes.studies import contingencies as kinds
 from raptor_andes.studies.contingencies import Contingency, Defaults, label
 from raptor_andes.studies.contingency_list import read_list
-from raptor_andes.studies.outcome import FAILED, STABLE, UNSTABLE, Outcome, finish
+from raptor_andes.studies.outcome import FAILED, STABLE, UNSTABLE, Outcome, finish, with_fading_if_needed
 from raptor_andes.studies.preparation import OFF_REST, prepare
 from raptor_andes.studies.results_file import COLUMNS, ResultsFile, Row, blank_row
 from raptor_andes.studies.workers import Crash, check_workers, run_all
@@ -136,16 +136,14 @@ def _rank(row: Row) -> tuple:
 
 def _run(episodes: Episodes, contingency: Contingency, recovery_level: float) -> Row:
     began = time.perf_counter()
-    episodes.reset()
-    if contingency.impedance is not None:
-        episodes.fault(contingency.device, contingency.start, contingency.impedance)
-        episodes.clear(contingency.device, contingency.last_event)
-    tripped = contingency.open_line if contingency.kind == kinds.BUS_FAULT else contingency.device
-    if tripped is not None:
-        episodes.trip(tripped, contingency.last_event)
-    outcome = finish(episodes, episodes.tf, contingency.last_event)
+    outcome = with_fading_if_needed(episodes, functools.partial(_disturb, episodes, contingency))
     row = {} if outcome.verdict == FAILED else _measure(episodes, contingency, outcome, recovery_level)
-    notes = [outcome.reason, _cut_off(episodes, outcome), OFF_REST if episodes.imbalance else ""]
+    notes = [
+        outcome.reason,
+        outcome.fading,
+        _cut_off(episodes, outcome),
+        OFF_REST if episodes.imbalance else "",
+    ]
     if outcome.verdict == STABLE and math.isnan(row["recovery_s"]):
         notes.insert(0, "The voltage does not recover.")
     if outcome.verdict == STABLE and len(outcome.island.angles) < 2:
@@ -156,6 +154,17 @@ def _run(episodes: Episodes, contingency: Contingency, recovery_level: float) ->
         "note": note,
         "run_time_s": round(time.perf_counter() - began, 4),
     }
+
+
+def _disturb(episodes: Episodes, contingency: Contingency, fading: bool) -> Outcome:
+    episodes.reset(fading=fading)
+    if contingency.impedance is not None:
+        episodes.fault(contingency.device, contingency.start, contingency.impedance)
+        episodes.clear(contingency.device, contingency.last_event)
+    tripped = contingency.open_line if contingency.kind == kinds.BUS_FAULT else contingency.device
+    if tripped is not None:
+        episodes.trip(tripped, contingency.last_event)
+    return finish(episodes, episodes.tf, contingency.last_event)
 
 
 def _measure(episodes: Episodes, contingency: Contingency, outcome: Outcome, recovery_level: float) -> Row:

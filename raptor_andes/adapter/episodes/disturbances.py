@@ -7,7 +7,8 @@ import numpy as np
 
 from raptor_andes.adapter.episodes.case_files import Case, imbalance, load, quiet, run
 from raptor_andes.adapter.errors import Refused
-from raptor_andes.adapter.plugin.options import METHOD
+from raptor_andes.adapter.plugin.options import METHOD, USUAL_FADE, check
+from raptor_andes.adapter.results import describe_fading, stats
 from raptor_andes.adapter.state.capture import Capture, capture, restore
 from raptor_andes.simd.arrays import Floats, Indices
 
@@ -54,6 +55,9 @@ class Episodes:
         for name, value in ("tf", self.tf), ("ddelta_limit", self.angle_limit):
             if isinstance(value, str) or not 0 < value < np.inf:
                 raise Refused(f"TDS.{name} is {value!r}, but must be a positive number.")
+        check("raptor_fade", level := system.TDS.config.raptor_fade)
+        given = any(option.lower().startswith("tds.raptor_fade=") for option in case.options)
+        self.fade_level = float(level) if level or given else USUAL_FADE  # for a run that would stop
         self.initial: Floats = system.dae.xy.copy()
         self.whole = self.island()
         self.buses, self.lines = _devices(system.Bus), _devices(system.Line)
@@ -77,8 +81,9 @@ class Episodes:
         if failure is not None:
             raise Refused(f"{self.case.name} cannot be simulated even without a disturbance. {failure}")
 
-    def reset(self, checkpoint: Capture | None = None) -> None:
+    def reset(self, checkpoint: Capture | None = None, *, fading: bool = False) -> None:
         """Goes back to t = 0, or to the checkpoint, with the events that were set by then."""
+        self._system.TDS.config.raptor_fade = self.fade_level if fading else 0.0
         with quiet():
             self._system.TDS.reinit()
         self._system.TimeSeries.u.v[:] = 0  # their values at t = 0 stay
@@ -109,6 +114,13 @@ class Episodes:
         """Why it stopped early, if it did. The loss of synchronism is one such reason."""
         self._system.TDS.config.tf = until
         return run(self._system)
+
+    def fading_might_help(self, failure: str) -> bool:
+        return bool(self.fade_level) and "TDS.raptor_fade" in failure
+
+    def fading(self) -> str:
+        """What it has done to this episode."""
+        return f"Needed TDS.raptor_fade={self.fade_level:g}: {describe_fading(stats(self._system))}"
 
     def rows(self) -> tuple[Floats, Floats]:
         """The times, and all variables at each, since the last `reset`."""

@@ -11,6 +11,7 @@ from raptor_andes.adapter.errors import Refused
 
 METHOD = "raptor"
 PREFIX = "raptor_"
+USUAL_FADE = 0.5  # pu; what a study takes for a run that would stop
 _AUTOMATIC_SPACING = 1 / 30  # the longest step that ANDES chooses by itself
 
 
@@ -51,6 +52,11 @@ _OWN: dict[str, tuple[Any, _Number | _Word, str]] = {
     "preset": ("default", _Word(("default", "paper")), "RAPTOR: the tuned method, or the paper's as printed"),
     "dense": (0, _FLAG, "RAPTOR: keep the continuous solution for raptor_andes.trajectory"),
     "refine": (0, _FLAG, "RAPTOR: solve the algebraic equations again at every output row"),
+    "fade": (
+        0.0,
+        _Number(0, 0.9),
+        "RAPTOR: voltage (pu) below which grid-following devices fade out; 0 is off",
+    ),
 }
 _SHARED = {
     "reltol": _Number(1e-11, 0.1),
@@ -72,6 +78,7 @@ class Options:
     preset: str
     dense: bool
     refine: bool
+    fade: float
     reltol: float
     abstol: float
     dtmax: float
@@ -93,12 +100,17 @@ def read(config: Any) -> Options:
     values |= given | {name: getattr(config, name) for name in _SHARED}
     values = {name: _plain(value) for name, value in values.items()} | {"tstep": row_spacing(config)}
     values["dtmax"] = 0 if np.array_equal(values["dtmax"], math.inf) else values["dtmax"]
-    for name, allowed in ({PREFIX + name: own[1] for name, own in _OWN.items()} | _SHARED).items():
-        if values[name] not in allowed:
-            raise Refused(f"TDS.{name} is {values[name]!r}, but must be {allowed}.")
+    for name, value in values.items():
+        check(name, value)
     own = {name: type(default)(values[PREFIX + name]) for name, (default, *_) in _OWN.items()}
     shared: dict[str, Any] = {name: float(values[name]) for name in ("reltol", "abstol", "dtmax", "tstep")}
     return Options(**own, **shared)
+
+
+def check(name: str, value: Any) -> None:
+    allowed = _SHARED[name] if name in _SHARED else _OWN[name.removeprefix(PREFIX)][1]
+    if value not in allowed:
+        raise Refused(f"TDS.{name} is {value!r}, but must be {allowed}.")
 
 
 def row_spacing(config: Any) -> Any:

@@ -8,11 +8,16 @@ from typing import Any
 
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.plugin.options import Options
+from raptor_andes.adapter.run.low_voltage import LowVoltage, advice
 from raptor_andes.adapter.state import record
+from raptor_andes.adapter.state.rewinding import first_point
+from raptor_andes.adapter.system.followers import find_followers
 from raptor_andes.adapter.system.inert_blocks import inert_blocks
 from raptor_andes.adapter.system.problem import SystemProblem
+from raptor_andes.adapter.system.terminals import Follower
 from raptor_andes.adapter.tracing.symbolic import block_settings
 from raptor_andes.integrator.loop import Integrator
+from raptor_andes.integrator.method import Interval
 from raptor_andes.integrator.presets import PRESETS
 from raptor_andes.integrator.projection import Projection
 from raptor_andes.integrator.settings import IntegrationFailure, Settings
@@ -44,7 +49,8 @@ class Engine:
         options, self.blocks = self.options, _blocks_of(self._system)
         rtol = _MARGIN * options.reltol
         atol = options.abstol + rtol
-        self.problem = SystemProblem(self._system, max(_SLACK * atol, 1e-12), moving)
+        fading = self._followers() if options.fade else []
+        self.problem = SystemProblem(self._system, max(_SLACK * atol, 1e-12), moving, fading, options.fade)
         longest = options.dtmax or math.inf
         if self.problem.may_hide_pulses:  # then the nodes are no farther apart than the trapezoid's steps
             longest = min(longest, _ROWS_PER_INTERVAL * options.tstep)
@@ -66,6 +72,7 @@ class Engine:
         )
         self.integrator = Integrator(self.problem, settings, PRESETS[options.preset])
         self.projection = Projection(self.problem, settings, self.integrator.atol) if options.refine else None
+        self._low_voltage = LowVoltage(self.problem, self.integrator, options.fade) if fading else None
         self._started = self.owes_restart = False
         self._counted = dict.fromkeys(record.COUNTS, 0)
 
@@ -90,7 +97,25 @@ class Engine:
             _, pieces, echoes = self._record["histories"][number]
             history.pieces, history.echoes = [Piece(*fields) for fields in pieces], list(echoes)
         self._started = True
+        listed = {
+            (device, limit) for device, limit, _, end in record.fades(self._record["events"]) if end is None
+        }
+        faded = self.problem.mode.fades()
+        self._record["events"] += [(t, *fade, fade in faded) for fade in sorted(listed ^ faded)]
         self._restart(t, z)
+
+    def solve(self, stop: float) -> Interval:
+        while True:
+            try:
+                return self.integrator.solve(stop)
+            except IntegrationFailure as failure:
+                self._jump(failure)
+
+    def commit(self, interval: Interval) -> None:
+        try:
+            self.integrator.commit(interval)
+        except IntegrationFailure as failure:
+            self._jump(failure)
 
     def follow(self, t: float, z: Floats, piece: Piece | None = None, always: bool = False) -> bool:
         """Restarts from ANDES's point if it was changed since `z` was written, and says so.
@@ -130,7 +155,10 @@ class Engine:
 
     def _restart(self, t: float, z: Floats) -> None:
         self.owes_restart = False
-        self.integrator.restart(t, z)
+        try:
+            (self._low_voltage or self.integrator).restart(t, z)
+        except IntegrationFailure as failure:
+            raise self._advised(failure) from None
         network = self.problem.network
         if network.blacked_out:
             raise IntegrationFailure(
@@ -140,6 +168,20 @@ class Engine:
         self._dead = dead
         if dead and dead != known:
             _logger.warning("At t=%.6g s these buses have no source, and are held at 0 pu: %s.", t, dead)
+
+    def _jump(self, failure: IntegrationFailure) -> None:
+        jump = None if self._low_voltage is None or failure.is_numerical else self._low_voltage.jump()
+        if jump is None:
+            raise self._advised(failure)
+        self._record["jumps"].append(jump)
+
+    def _advised(self, failure: IntegrationFailure) -> IntegrationFailure:
+        if not (self.options.fade or failure.is_numerical) and (followers := self._followers()):
+            failure.advice = advice(self.problem, self.integrator, followers)
+        return failure
+
+    def _followers(self) -> list[Follower]:
+        return find_followers(self._system, first_point(self._system.TDS))
 
 
 def engine_for(tds: Any, options: Options) -> Engine:

@@ -17,7 +17,7 @@ from andes.utils.misc import is_interactive, is_notebook
 from raptor_andes.adapter import misreadings
 from raptor_andes.adapter.errors import Refused, fail
 from raptor_andes.adapter.plugin import batch_status, options
-from raptor_andes.adapter.results import stats
+from raptor_andes.adapter.results import describe_fading, stats
 from raptor_andes.adapter.run.engine import Engine, engine_for
 from raptor_andes.adapter.run.simulation import Simulation, Stopped
 from raptor_andes.adapter.state import rewinding
@@ -59,6 +59,8 @@ def run(tds: Any, no_summary: bool) -> bool:
         finally:
             monitor.close()
             _wind_up(tds, engine, simulation, began)
+    if chosen.fade and ((counts := stats(system)).fades or counts.jumps):
+        _logger.warning("TDS.raptor_fade=%g changed the model: %s", chosen.fade, describe_fading(counts))
     if message:
         tds._raptor_engine = ()
         return fail(tds, message)
@@ -76,7 +78,7 @@ def _simulate(tds: Any, simulation: Simulation) -> str | None:
     except IntegrationFailure as failure:
         tds.busted = True
         where = f"The worst residual is in {failure.culprit}."
-        return f"RAPTOR stopped at t={failure.t:.9g} s: {failure.cause}. {where}"
+        return f"RAPTOR stopped at t={failure.t:.9g} s: {failure.cause}. {where} {failure.advice}".rstrip()
     except (Stopped, Refused) as reason:
         tds.busted = True
         return str(reason)
@@ -95,6 +97,13 @@ def _check_start(tds: Any) -> None:
     dae = tds.system.dae
     if tds.busted:
         raise Refused(tds.err_msg or "An earlier run failed. Call TDS.reinit() to start again.")
+    faults = tds.system.Fault
+    for uid in np.flatnonzero((np.array(faults.rf.v) == 0) & (np.array(faults.xf.v) == 0)):
+        name = str(faults.idx.v[uid])
+        raise Refused(
+            f"{name if 'Fault' in name else f'Fault {name}'} has rf = xf = 0, for which ANDES's equations "
+            "are not defined. For a bolted fault, give xf = 1e-4."
+        )
     if tds.test_ok is False and dae.t == 0:
         worst = worst_row(dae.fg)
         size, name = dae.fg[worst], dae.xy_name[worst]

@@ -13,7 +13,7 @@ from raptor_andes.adapter.run.stability import AngleSpread
 from raptor_andes.adapter.run.storage import Storage
 from raptor_andes.adapter.state import record
 from raptor_andes.integrator.method import Interval
-from raptor_andes.integrator.settings import IntegrationFailure, worst_row
+from raptor_andes.integrator.settings import NOT_FINITE, IntegrationFailure, worst_row
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import NO_INDICES, Floats
 
@@ -99,7 +99,7 @@ class Simulation:
             integrator.t = stop
             self._serve(np.array([stop]), integrator.z[None].copy(), None)
             return
-        interval = integrator.solve(stop)
+        interval = engine.solve(stop)
         if engine.problem.outgrown:
             return
         piece = interval.piece
@@ -113,7 +113,7 @@ class Simulation:
             self.t, self.z = piece.end, None
             if piece.end >= self._tds.config.tf and (interval.restarts or len(interval.crossed)):
                 interval, engine.owes_restart = Interval(piece, NO_INDICES), True
-            integrator.commit(interval)
+            engine.commit(interval)
         except BaseException:
             if integrator.t == piece.start < self.t:  # the part that was served stands
                 integrator.interrupt(piece.until(self.t))
@@ -163,7 +163,7 @@ class Simulation:
         for t, row in zip(times.tolist(), rows, strict=True):
             if not np.isfinite(row).all():
                 name = self._tds.system.dae.xy_name[worst_row(row)]
-                raise IntegrationFailure(t, "an equation is NaN or infinite", f"<{name}>")
+                raise IntegrationFailure(t, NOT_FINITE, f"<{name}>")
 
     def _show(self, piece: Piece | None, last: bool) -> bool:
         """One row, to whatever must see each of them."""

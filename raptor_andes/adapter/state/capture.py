@@ -56,6 +56,10 @@ def restore(system: Any, state: Capture, *, unchanged_since: Capture | None = No
         system.conn.check_connectivity(info=False)
 
 
+def variables(state: Capture) -> Any:
+    return np.append(state[_DAE]["x"], state[_DAE]["y"])
+
+
 def _changing(member: Any, at_start: bool) -> Iterator[tuple[str, Any]]:
     fields = vars(member)
     kept = fields.get("_v_t0")

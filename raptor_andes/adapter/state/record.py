@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 FORMAT = 2
+FADE = "fade"  # how the name of that limit begins in the events
 COUNTS = (
     "intervals",
     "rejected",
@@ -35,7 +36,7 @@ def existing(tds: Any) -> dict[str, Any] | None:
     if record is not None and record["format"] > FORMAT:
         raise ValueError("This System was saved by a later release of raptor-andes; please upgrade.")
     if record is not None and record["format"] == 1:
-        record.update(format=FORMAT, guess=None, counts=dict.fromkeys(COUNTS, 0) | record["counts"])
+        record.update(format=FORMAT, guess=None, jumps=[], counts=dict.fromkeys(COUNTS, 0) | record["counts"])
     return record
 
 
@@ -47,6 +48,7 @@ def of(tds: Any) -> dict[str, Any]:
             "format": FORMAT,
             "counts": dict.fromkeys(COUNTS, 0),
             "events": [],  # (time, device, limit, engaged)
+            "jumps": [],  # (time, bus, voltage before, voltage after)
             "pieces": [],  # the fields of each Piece, for the unknowns of ANDES and then its observables
             "end": None,  # the time at which the last run ended
             "extras": None,  # the variables that RAPTOR adds, at that time
@@ -55,6 +57,19 @@ def of(tds: Any) -> dict[str, Any]:
             "guess": None,  # `dae.y` as the last run left it, and as an event at its end had set it
         }
     return record
+
+
+def fades(events: list[tuple]) -> list[list]:
+    """[device, switch, start, end] for each stretch that a device was faded. One that lasts ends at None."""
+    found, lasting = [], {}
+    for time, device, limit, engaged in events:
+        if limit.partition(" ")[0] == FADE:
+            key = device, limit.removesuffix(" sliding")
+            if engaged and key not in lasting:
+                found.append(lasting.setdefault(key, [*key, time, None]))
+            elif not engaged and key in lasting:
+                lasting.pop(key)[-1] = time
+    return found
 
 
 def resume(tds: Any) -> None:

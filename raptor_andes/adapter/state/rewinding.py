@@ -13,7 +13,7 @@ from andes.core.service import SwBlock
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.plugin.options import METHOD
 from raptor_andes.adapter.state import record
-from raptor_andes.adapter.state.capture import capture, restore
+from raptor_andes.adapter.state.capture import capture, restore, variables
 from raptor_andes.adapter.state.migration import members, recover_origin
 
 _logger = logging.getLogger("andes.raptor")
@@ -65,6 +65,12 @@ def make_ready(tds: Any) -> None:
     rewound = vars(tds).get("_raptor_rewound") or vars(tds).get("_raptor_start", {}).get("stale") is not None
     if rewound and tds.system.dae.t == 0:
         _go_to_origin(tds)
+
+
+def first_point(tds: Any) -> Any:
+    """`dae.xy` at t = 0. The present one stands in for it in a snapshot of format 1."""
+    origin = vars(tds).get("_raptor_origin")
+    return tds.system.dae.xy if origin is None else variables(origin)
 
 
 def _go_to_origin(tds: Any) -> None:

@@ -1,8 +1,9 @@
 """The tapes of a whole case, with the inputs and bits that they run on."""
 
 import bisect
+import contextlib
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -35,13 +36,14 @@ class Equations:
         self.live_bits = np.zeros(len(self.bits), dtype=bool)
         self.nonzero_sets: list[dict[Node, int]] = []  # for each part
         self.guard_rows, self.veto_rows, self.watched = guard_table(machine, parts)
-        self.is_comparison, self.is_sensed = np.zeros((2, len(self.bits)), dtype=bool)
+        self.is_comparison, self.is_sensed, self.is_fade = np.zeros((3, len(self.bits)), dtype=bool)
         for number, part in enumerate(parts):
             if switches := part.symbolic.switches:
                 self.view_bits(self.is_comparison, number)[[s.kind is Kind.COMPARISON for s in switches]] = (
                     True
                 )
                 self.view_bits(self.is_sensed, number)[part.traced.sensed] = True
+                self.view_bits(self.is_fade, number)[: len(part.levels)] = True
 
         self._fresh = np.empty_like(machine.inputs)
         self._nonzero = np.zeros(len(machine.inputs) + len(machine.hoisted), dtype=bool)
@@ -49,6 +51,11 @@ class Equations:
         self._changing = joined(
             machine.view(places, Region.INPUTS, number)[part.changing_inputs()]
             for number, part in enumerate(parts)
+        )
+        self._weights = joined(
+            machine.view(places, Region.INPUTS, number)[part.traced.tape.inputs["weight", at], levels > 0]
+            for number, part in enumerate(parts)
+            for at, levels in part.levels.items()
         )
         self._reports = np.empty(machine.output_starts[REPORT][-1])
         self._guard_values = np.empty(machine.output_starts[GUARDS][-1])
@@ -71,6 +78,20 @@ class Equations:
         machine.inputs[:], self.bits[:] = self._fresh, bits
         machine.refresh()
         return True
+
+    @contextlib.contextmanager
+    def weighing(self, weight: float) -> Iterator[None]:
+        """Scales the injections of the devices that can fade."""
+        try:
+            self.machine.inputs[self._weights] = weight
+            self.machine.refresh()
+            yield
+        finally:
+            self.machine.inputs[self._weights] = 1.0
+            self.machine.refresh()
+
+    def is_fading(self) -> bool:
+        return bool(self.bits[self.is_fade].any())
 
     def bits_of(self, part: int) -> Floats:
         """Shape (switches, devices)."""
@@ -96,14 +117,20 @@ class Equations:
         self.machine.at_point(GUARDS, t, z, self._guard_values)
         return self._guard_values[self.guard_rows]
 
-    def write_reports(self, t: float, z: Floats, only: Sequence[Part] | None = None) -> None:
+    def reports_at(self, t: float, z: Floats) -> dict[Part, Floats]:
+        """For each part that has any, shape (reports, devices)."""
         self.machine.at_point(REPORT, t, z, self._reports)
-        starts = self.machine.output_starts[REPORT]
-        for number, part in enumerate(self.parts):
-            if part.symbolic.reports and (only is None or part in only):
-                part.write_reports(
-                    self._reports[starts[number] : starts[number + 1]].reshape(-1, part.devices)
-                )
+        starts = self.machine.output_starts[REPORT].tolist()
+        return {
+            part: self._reports[starts[number] : starts[number + 1]].reshape(-1, part.devices)
+            for number, part in enumerate(self.parts)
+            if part.symbolic.reports
+        }
+
+    def write_reports(self, t: float, z: Floats, only: Sequence[Part] | None = None) -> None:
+        for part, reports in self.reports_at(t, z).items():
+            if only is None or part in only:
+                part.write_reports(reports)
 
     def latch(self, t: float, z: Floats, part: int) -> None:
         """Makes the present outputs of a part's holds the values that they would keep."""

@@ -53,6 +53,27 @@ class Mode:
         equations.machine.refresh()
         self._follow(t, z, equations.is_comparison)
 
+    def follow(self, t: float, z: Floats) -> None:
+        """Sets the comparisons by this point, however far it is from the last. That is not chatter."""
+        equations = self.equations
+        before, among = equations.bits.copy(), equations.is_comparison & equations.live_bits
+        equations.bits[among] = equations.bits[among] > 0
+        equations.machine.refresh()
+        self._follow(t, z, among)
+        changed = ((before > 0) != (equations.bits > 0)) | (among & (before == SLIDING))
+        for bit in np.flatnonzero(changed).tolist():
+            self._record(t, bit)
+
+    def fades(self) -> set[tuple[str, str | None]]:
+        """The devices that are faded now, each with its switch's label."""
+        equations = self.equations
+        found = map(equations.locate_bit, np.flatnonzero(equations.is_fade & (equations.bits > 0)).tolist())
+        return {
+            (part.device_name(device), part.symbolic.switches[switch].label)
+            for number, switch, device in found
+            for part in [equations.parts[number]]
+        }
+
     def update_idle(self, t: float, z: Floats) -> None:
         """Switches that change no equation end no interval. This brings their flags up to date."""
         self._follow(t, z, ~self.equations.live_bits)

@@ -1,12 +1,14 @@
 """The buses: which are cut off, and Newton steps that cannot end at the false root V = 0."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
 
 from raptor_andes.adapter.system.layout import Layout
-from raptor_andes.simd.arrays import Floats, Indices, Mask
+from raptor_andes.adapter.system.terminals import Follower
+from raptor_andes.simd.arrays import Complexes, Floats, Indices, Mask
 
 _DEAD_VOLTAGE = 1e-11  # a bolted fault leaves far more than this
 _WORTH_COMPARING = 300  # buses; from here on ANDES's search for islands takes as long as several intervals
@@ -17,13 +19,15 @@ _PASSIVE = {"ACLine", "ACShort", "DynLoad", "Interface", "StaticLoad", "StaticSh
 class Network:
     """Adds a 2 x 2 block for each bus to the Jacobian. A bus that is `held` keeps its voltage."""
 
-    def __init__(self, system: Any, layout: Layout) -> None:
-        self._system, self.is_free = system, np.ones(layout.size, dtype=bool)
-        self._angles, self._voltages = (
+    def __init__(self, system: Any, layout: Layout, fading: Sequence[Follower]) -> None:
+        self._system, self._fading = system, fading
+        self.is_free, self.is_bus = np.ones(layout.size, dtype=bool), np.zeros(layout.size, dtype=bool)
+        self.angles, self.voltages = (
             layout.place[system.dae.n + side.a] for side in (system.Bus.a, system.Bus.v)
         )
-        self.rows = np.concatenate([self._angles, self._angles, self._voltages, self._voltages])
-        self.columns = np.tile(np.append(self._angles, self._voltages), 2)
+        self.rows = np.concatenate([self.angles, self.angles, self.voltages, self.voltages])
+        self.columns = np.tile(np.append(self.angles, self.voltages), 2)
+        self.is_bus[self.rows] = True
         self._islanded = np.zeros(system.Bus.n, dtype=bool)
         self._dead = self._islanded.copy()
         self._hold()
@@ -47,9 +51,9 @@ class Network:
 
     def energise(self, z: Floats) -> None:
         """After a change, a dead bus may have a source again. No Newton step leaves V = 0 by itself."""
-        z[self._voltages[(np.abs(z[self._voltages]) < _DEAD_VOLTAGE) & ~self._islanded]] = 1.0
-        unfed = self._unfed()
-        z[self._voltages[unfed]] = 0.0
+        z[self.voltages[(np.abs(z[self.voltages]) < _DEAD_VOLTAGE) & ~self._islanded]] = 1.0
+        unfed = self.without_source(self._fading)
+        z[self.voltages[unfed]] = 0.0
         if self._dead.any() or unfed.any():
             self._dead = unfed
             self._hold()
@@ -69,10 +73,19 @@ class Network:
         p, q, v = force[self._free_angles], force[self._free_voltages], z[self._free_voltages]
         out.reshape(4, -1)[:, self._free] = q, -p / v, -p, -q / v
 
+    def phasors(self, z: Floats) -> Complexes:
+        return z[self.voltages] * np.exp(1j * z[self.angles])
+
+    def factors(self, z: Floats, step: Floats) -> Complexes:
+        """What `step` multiplies each bus's phasor by."""
+        factors, voltages = np.ones(len(self.voltages), dtype=complex), self._free_voltages
+        factors[self._free] += step[voltages] / z[voltages] + 1j * step[self._free_angles]
+        return factors
+
     def step(self, z: Floats, step: Floats, before: Floats) -> None:
         """V ← V (1 + dv/v + j dθ), which is exact where the network is linear in V."""
         angles, voltages = self._free_angles, self._free_voltages
-        factor = 1 + step[voltages] / z[voltages] + 1j * step[angles]
+        factor = self.factors(z, step)[self._free]
         voltage, turn = z[voltages] * np.abs(factor), z[angles] + np.angle(factor) - before[angles]
         z += step
         z[voltages] = voltage
@@ -83,19 +96,21 @@ class Network:
             self._dead[self._free[dead]] = True
             self._hold()
 
-    def _unfed(self) -> Mask:
-        """The buses of islands with no source. A load of constant power or current has no solution there."""
+    def without_source(self, followers: Sequence[Follower]) -> Mask:
+        """The buses of islands with no source. Neither a load nor one of these followers is one."""
         system = self._system
         unfed = np.zeros_like(self._islanded)
-        if len(system.Bus.island_sets) < 2:
+        if len(system.Bus.island_sets) < 2 and not followers:
             return unfed
         fed = np.zeros(system.dae.m, dtype=bool)
         for model in system.exist.pflow_tds.values():
             if model.group in _PASSIVE or model._all_replaced:
                 continue
-            for variable in model.algebs_ext.values():
-                if variable.e_str is not None or model.flags.g_num:
-                    running = model.ue.v != 0 if variable.n == model.ue.n else slice(None)
+            following = {name: f.chosen for f in followers if f.model is model for name in f.terminal.terms}
+            for name, variable in model.algebs_ext.items():
+                if variable.e_str is not None or (model.flags.g_num and not following):
+                    feeding = (model.ue.v != 0) & ~following.get(name, np.False_)
+                    running = feeding if variable.n == model.ue.n else slice(None)
                     fed[variable.a[running]] = True
         fed = fed[system.Bus.a.a] | fed[system.Bus.v.a]
         for island in system.Bus.island_sets:
@@ -105,9 +120,9 @@ class Network:
     def _hold(self) -> None:
         held = self._islanded | self._dead
         self._free = np.flatnonzero(~held)
-        self._free_angles, self._free_voltages = self._angles[self._free], self._voltages[self._free]
-        self.held: Indices = np.append(self._angles[held], self._voltages[held])
-        self.is_free[self._angles] = self.is_free[self._voltages] = ~held
+        self._free_angles, self._free_voltages = self.angles[self._free], self.voltages[self._free]
+        self.held: Indices = np.append(self.angles[held], self.voltages[held])
+        self.is_free[self.angles] = self.is_free[self.voltages] = ~held
         self._resting = np.outer([-1.0, 0.0, 0.0, -1.0], held).ravel()
 
 

@@ -1,6 +1,6 @@
 """Ties a traced model to the devices of one case."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,8 @@ from andes.models.measurement.freqdiv import FreqDiv
 
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.plugin.options import row_spacing
+from raptor_andes.adapter.system.terminals import Follower, terminal_buses
+from raptor_andes.adapter.tracing.fading import Terminal
 from raptor_andes.adapter.tracing.model import derivable, trace
 from raptor_andes.adapter.tracing.switches import SLACK
 from raptor_andes.adapter.tracing.symbolic import symbolic
@@ -23,11 +25,19 @@ class Part:
     A `Layout` decides which of its variables are solved for, and gives it their addresses.
     """
 
-    def __init__(self, model: Any, equations: tuple[str, ...] | None, driven: frozenset[str]) -> None:
-        self.model, self._equations, self.driven = model, equations, driven
+    def __init__(
+        self,
+        model: Any,
+        equations: tuple[str, ...] | None,
+        driven: frozenset[str],
+        levels: Mapping[Terminal, Floats],
+    ) -> None:
+        """`levels` are the voltages below which its devices fade."""
+        self.model, self._equations, self.driven, self.levels = model, equations, driven, levels
+        self.is_main = equations is None
         self.devices = model.n if equations is None else getattr(model, equations[0]).n
         self.sliding: frozenset[int] = frozenset()
-        self.symbolic = symbolic(model, equations, self.sliding, driven)
+        self.symbolic = symbolic(model, equations, self.sliding, driven, tuple(levels))
 
     def take_out(self, explicit: frozenset[str]) -> None:
         """Of these variables, as many as it can."""
@@ -40,10 +50,21 @@ class Part:
             for position, extra in enumerate(self.symbolic.extras)
         }
         self._addresses: dict[Hashable, Indices] = dict(self.extras.items())
+        system = self.model.system
+        for terminal in self.levels:
+            voltages = address_of(system, system.Bus.v)[terminal_buses(self.model, terminal)]
+            self._addresses[terminal.voltage] = place[voltages]
+
+    @property
+    def carried(self) -> list[Indices]:
+        """The extras that a run takes over from the one before. Set-points and injections are found again."""
+        again = {f"{name} value" for name in self.driven}
+        again |= {f"{name} force" for terminal in self.levels for name in terminal.terms}
+        return [rows for name, rows in self.extras.items() if name not in again]
 
     def let_slide(self, bit: int) -> None:
         self.sliding |= {bit}
-        self.symbolic = symbolic(self.model, self._equations, self.sliding, self.driven)
+        self.symbolic = symbolic(self.model, self._equations, self.sliding, self.driven, tuple(self.levels))
         self.traced = trace(self.symbolic, self.traced.derived)
 
     @property
@@ -79,12 +100,14 @@ class Part:
             except ValueError:
                 raise self._wrong_length(".".join(key[1:])) from None
 
-    def input(self, key: tuple[str, ...]) -> Any:
+    def input(self, key: tuple[Any, ...]) -> Any:
         model, (kind, name, *rest) = self.model, key
         if kind == "value":
             return model._input[name]
         if kind in ("real", "imag"):
             return getattr(model._input[name], kind)
+        if kind in ("level", "weight"):
+            return self.levels[name] if kind == "level" else 1.0
         member = getattr(model, name)
         if kind == "attribute":
             return getattr(member, rest[0]).v
@@ -147,7 +170,7 @@ def delay_of(block: Any) -> float:
     return block.delay * (row_spacing(block.owner.system.TDS.config) if block.mode == "step" else 1.0)
 
 
-def parts_of(system: Any, moving: Sequence[Any]) -> list[Part]:
+def parts_of(system: Any, moving: Sequence[Any], followers: Sequence[Follower], level: float) -> list[Part]:
     """`moving` are the parameters and services that numeric code writes."""
     parts: list[Part] = []
     for model in system.exist.pflow_tds.values():
@@ -159,8 +182,9 @@ def parts_of(system: Any, moving: Sequence[Any]) -> list[Part]:
             if variable.n not in (0, model.n) and variable.e_str is not None:
                 others.setdefault(variable.n, []).append(name)
         driven = frozenset(member.name for member in moving if member.owner is model)
+        levels = {each.terminal: level * each.chosen for each in followers if each.model is model}
         for equations in (None, *map(tuple, others.values())):
-            part = Part(model, equations, driven)
+            part = Part(model, equations, driven, {} if equations else levels)
             if equations is None or not part.symbolic.hosted:
                 parts.append(part)
     _refuse_overridden_sums(parts)

@@ -27,8 +27,7 @@ class Plants(Division):
 
     def __init__(self, grid: "SystemProblem") -> None:
         self._grid, equations = grid, grid.equations
-        self._is_bus = np.zeros(len(grid.mass), dtype=bool)
-        self._is_bus[grid.network.rows] = True
+        self._is_bus = grid.network.is_bus
         self._firsts = np.cumsum(
             [0, *(part.devices for part in grid.parts)]
         )  # of each part, among all devices

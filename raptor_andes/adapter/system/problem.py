@@ -16,6 +16,7 @@ from raptor_andes.adapter.system.memory import memories_of
 from raptor_andes.adapter.system.mode import Mode
 from raptor_andes.adapter.system.network import Network
 from raptor_andes.adapter.system.parts import joined, parts_of
+from raptor_andes.adapter.system.terminals import Follower
 from raptor_andes.adapter.tracing.model import DERIVED, FORCE, GUARDS, JACOBIAN
 from raptor_andes.integrator.local.division import Division
 from raptor_andes.integrator.problem import Guards, Pattern, Problem
@@ -29,10 +30,20 @@ LEAST_DIVIDED = 3000  # unknowns; with fewer, an interval of the whole grid cost
 class SystemProblem(Problem):
     """`read` takes over whatever was changed in ANDES, and `write` shows ANDES a point of the trajectory."""
 
-    def __init__(self, system: Any, slack: float, moving: Sequence[Any] = ()) -> None:
-        """`moving` are the parameters and services that numeric code is known to write."""
-        self.system, self._slack = system, slack
-        self.parts = parts = parts_of(system, moving)
+    def __init__(
+        self,
+        system: Any,
+        slack: float,
+        moving: Sequence[Any] = (),
+        followers: Sequence[Follower] = (),
+        level: float = 0.0,
+    ) -> None:
+        """`moving` are the parameters and services that numeric code is known to write.
+
+        The `followers` fade below the voltage `level`.
+        """
+        self.system, self._slack, self._level = system, slack, level
+        self.parts = parts = parts_of(system, moving, followers, level)
         self.layout = layout = Layout(system, parts)
         self._extra_mass = np.concatenate(
             [np.repeat([extra.mass for extra in part.symbolic.extras], part.devices) for part in parts]
@@ -41,7 +52,7 @@ class SystemProblem(Problem):
         self.mass, self._has_mass = self._masses(), np.zeros(layout.size, dtype=bool)
         self.derived = np.flatnonzero(layout.columns < layout.stored)
         self.observes = all(part.symbolic.observables is not None for part in parts)
-        self.network = Network(system, layout)
+        self.network = Network(system, layout, followers)
         self.host = (
             Host(system, parts, layout, self._report) if any(part.symbolic.hosted for part in parts) else None
         )
@@ -49,13 +60,7 @@ class SystemProblem(Problem):
         self.histories = [
             history for part in parts for history in histories_of(part, _TOLERANCE_SLACKS * slack)
         ]
-        # Set-points are found again by each run, so a run that goes on carries the other extras only.
-        self.carried = joined(
-            rows
-            for part in parts
-            for name, rows in part.extras.items()
-            if name.removesuffix(" value") not in part.driven
-        )
+        self.carried = joined(rows for part in parts for rows in part.carried)
         freezing = layout.place[
             joined(s.a for part in parts for s in part.model.states.values() if s.diag_eps)
         ]
@@ -91,7 +96,7 @@ class SystemProblem(Problem):
         """ANDES's present point. `extras` are those of a run that goes on."""
         dae = self.system.dae
         self.system.vars_to_models()
-        z = np.concatenate([dae.xy[self.layout.kept], *(part.initial_extras() for part in self.parts)])
+        z = self._point(dae.xy)
         if extras is not None and len(extras) == len(self.carried):
             z[self.carried] = extras
         for history in self.histories:
@@ -100,12 +105,22 @@ class SystemProblem(Problem):
         self.read(z)
         return z
 
+    def look_at(self, t: float, values: Floats) -> Floats:
+        """In place of `start`, for a problem that is only to be evaluated near these values of `dae.xy`."""
+        z, self.free_mass = self._point(values), self._masses()
+        self.equations.read_inputs()
+        self.mode.start(t, z)
+        self._update()
+        return z
+
     def read(self, z: Floats) -> bool:
         """Updates `z`, and says if anything differs from what was last written."""
         dae, layout = self.system.dae, self.layout
-        changed = self.equations.read_inputs()
+        analyses, changed = self.equations.analyses, self.equations.read_inputs()
         massless = layout.derived[layout.derived < dae.n]
-        if dae.Tf[massless].any() or (changed and not self.equations.pivots_hold()):
+        # A term that was off may make a device a follower.
+        may_follow = self._level and self.equations.analyses > analyses
+        if dae.Tf[massless].any() or may_follow or (changed and not self.equations.pivots_hold()):
             self._unsuited = True
             return True
         changed |= self.network.read()
@@ -147,6 +162,10 @@ class SystemProblem(Problem):
         """Brings in the switches that plants have made before `t`."""
         if self.mode.advance(t):
             self._update()
+
+    def follow(self, t: float, z: Floats) -> None:
+        self.mode.follow(t, z)
+        self._update()
 
     @property
     def may_hide_pulses(self) -> bool:
@@ -249,6 +268,9 @@ class SystemProblem(Problem):
         part = next(part for part in reversed(self.parts) if part.extras and part.first_extra <= variable)
         extra, device = divmod(variable - part.first_extra, part.devices)
         return f"<{list(part.extras)[extra]} {part.device_name(device)}>"
+
+    def _point(self, values: Floats) -> Floats:
+        return np.concatenate([values[self.layout.kept], *(part.initial_extras() for part in self.parts)])
 
     def _masses(self) -> Floats:
         dae = self.system.dae

@@ -45,7 +45,7 @@ class SetPoints:
 
     def around(self, evaluate: Callable[[], None], z: Floats) -> None:
         before, masses = [member.v.tobytes() for member in self._still], self._dae.Tf.copy()
-        self._go_back()
+        self.go_back()
         evaluate()
         self._check_variables(z, masses)
         if (after := [member.v.tobytes() for member in self._still]) != before:
@@ -55,11 +55,11 @@ class SetPoints:
             self._still = [member for member in self._still if member not in self._kept]
         self._shown = {member: member.v.copy() for member in self._kept}
         if self._differing(self._kept):
-            self._go_back()
+            self.go_back()
             for _ in range(2):  # from the same values, and then from those that it wrote
                 evaluate()
                 for member in self._differing(self._shown):
-                    self._go_back()
+                    self.go_back()
                     raise self._refusal(
                         _name(member), "and the value depends on how often the code is called"
                     )
@@ -88,7 +88,7 @@ class SetPoints:
             self._shown[member] = member.v.copy()
         return bool(changed)
 
-    def _go_back(self) -> None:
+    def go_back(self) -> None:
         for member, value in self._kept.items():
             member.v[:] = value
 

@@ -30,7 +30,7 @@ class Extra:
 class Scope:
     """The key of an input says where its values are: ("value" | "real" | "imag", name) among the model's
     inputs, ("attribute", block, name) on a block, ("mass", state) in `dae.Tf`, ("delay", block) in seconds,
-    or ("open", block) for whether a dead band has any width.
+    ("open", block) for whether a dead band has any width, or ("level" | "weight", terminal) for a `Fade`.
     """
 
     def __init__(self, model: Any, driven: frozenset[str]) -> None:
@@ -65,6 +65,10 @@ class Scope:
     def variable(self, name: str) -> Node:
         return self.graph.leaf(Op.VARIABLE, name)
 
+    def show(self, name: str, value: Node) -> None:
+        """Lets the model see this in place of one of its variables."""
+        self._values[name] = value
+
     def input(self, name: str) -> Node | Complex:
         if np.iscomplexobj(self.model._input[name]):
             return Complex(*(self.graph.leaf(Op.INPUT, (part, name)) for part in ("real", "imag")))
@@ -73,6 +77,10 @@ class Scope:
     def from_host(self, name: str) -> Node:
         """A variable for a value that only ANDES can work out. `Host` adds that to its equation."""
         return self.extra(f"{name} value", 0, (name,), lambda: -self.variable(f"{name} value"))
+
+    def force_from_host(self, name: str) -> Node:
+        """A variable for the term that the model adds to an equation. `Host` adds it to this one instead."""
+        return self.extra(f"{name} force", 0, None, lambda: -self.variable(f"{name} force"))
 
     def memory(self, name: str) -> Node:
         self.remembered.add(("value", name))

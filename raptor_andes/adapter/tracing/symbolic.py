@@ -10,6 +10,7 @@ import numpy as np
 from raptor_andes.adapter.tracing import blocks, services
 from raptor_andes.adapter.tracing.dead_bands import through_closed_bands
 from raptor_andes.adapter.tracing.explicit import Explicit, explicit_variables
+from raptor_andes.adapter.tracing.fading import Fade, Terminal
 from raptor_andes.adapter.tracing.scope import Extra, Scope
 from raptor_andes.adapter.tracing.switches import Switch
 from raptor_andes.tape.graph import Complex, Graph, Node, Op, Untraceable
@@ -41,16 +42,20 @@ _symbolic: dict[Hashable, SymbolicModel] = {}
 
 
 def symbolic(
-    model: Any, equations: tuple[str, ...] | None, sliding: frozenset[int], driven: frozenset[str]
+    model: Any,
+    equations: tuple[str, ...] | None,
+    sliding: frozenset[int],
+    driven: frozenset[str],
+    faded: tuple[Terminal, ...] = (),
 ) -> SymbolicModel:
     """`equations` picks variables whose number is not that of the devices (as in COI); None is the rest.
 
     `driven` names the parameters and services that numeric code moves.
     """
-    key = (_structure(model), equations, sliding, driven)
+    key = (_structure(model), equations, sliding, driven, faded)
     found = _symbolic.get(key)
     if found is None:
-        tracing = functools.partial(_Tracing, model, equations, driven)
+        tracing = functools.partial(_Tracing, model, equations, driven, faded)
         try:
             found = tracing(_numeric_code(model)).finish(sliding)
         except Untraceable as error:
@@ -97,10 +102,16 @@ def _numeric_code(model: Any) -> str | None:
 
 class _Tracing:
     def __init__(
-        self, model: Any, equations: tuple[str, ...] | None, driven: frozenset[str], hosted: str | None
+        self,
+        model: Any,
+        equations: tuple[str, ...] | None,
+        driven: frozenset[str],
+        faded: tuple[Terminal, ...],
+        hosted: str | None,
     ) -> None:
         self._model, self._hosted, self._is_main = model, hosted, equations is None
         self._scope = scope = Scope(model, driven)
+        fades = [Fade(scope, terminal, number, hosted is not None) for number, terminal in enumerate(faded)]
         variables = model.cache.all_vars
         self._names = equations or tuple(
             name for name, variable in variables.items() if variable.n == model.n
@@ -118,12 +129,12 @@ class _Tracing:
         ]
 
         self._forces = dict.fromkeys(self._names, scope.graph.zero) if hosted else self._equations()
-        if hosted:  # the host adds a limited state's right-hand side to this variable's equation
-            for name in dict(limits):
-                rate = f"{name} force"
-                self._forces[name] = scope.extra(rate, 0, None, lambda rate=rate: -scope.variable(rate))  # type: ignore[misc]
+        for name in dict(limits) if hosted else ():
+            self._forces[name] = scope.force_from_host(name)
         for name, limited in limits:
             self._forces[name] = limited(self._forces[name])
+        for fade in fades:
+            fade.apply(self._forces)
 
     def finish(self, sliding: frozenset[int]) -> SymbolicModel:
         scope, model = self._scope, self._model

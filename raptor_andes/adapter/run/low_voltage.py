@@ -1,0 +1,83 @@
+"""Gets a run through where followers leave the network without a solution nearby, or says who they are."""
+
+import contextlib
+
+import numpy as np
+
+from raptor_andes.adapter.plugin.options import USUAL_FADE
+from raptor_andes.adapter.system.problem import SystemProblem
+from raptor_andes.adapter.system.relaxation import Relaxation
+from raptor_andes.adapter.system.terminals import Follower
+from raptor_andes.integrator.loop import Integrator
+from raptor_andes.integrator.settings import IntegrationFailure
+from raptor_andes.simd.arrays import Floats
+
+# A run stops just short of a fold. The states are taken on for so many seconds to see what lies beyond it.
+_LEADS = (1e-6, 1e-5, 1e-4, 1e-3)
+_LEAST_JUMP = 1e-3  # pu
+_MOST_JUMPS = 20  # within the longest lead
+
+Jump = tuple[float, str, float, float]  # time, the bus that moves most, and its voltage before and after
+
+
+class LowVoltage:
+    def __init__(self, problem: SystemProblem, integrator: Integrator, level: float) -> None:
+        self._problem, self._integrator = problem, integrator
+        self._relaxation = Relaxation(problem, integrator.settings, level)
+        self._times: list[float] = []
+
+    def restart(self, t: float, z: Floats) -> None:
+        """After an event. A root at which nothing is faded solves ANDES's own equations, and comes first."""
+        guess = self._relaxation.newton(t, z)
+        if guess is None or self._problem.equations.is_fading():
+            guess = self._relaxation.settle(t, z)
+        self._problem.follow(t, z if guess is None else guess)
+        self._integrator.restart(t, z, guess)
+
+    def jump(self) -> Jump | None:
+        """From the point at which the integrator has failed to another branch, if that was a fold."""
+        problem, integrator = self._problem, self._integrator
+        t, z, network = integrator.t, integrator.z, problem.network
+        self._times = [time for time in self._times if time > t - _LEADS[-1]] + [t]
+        for lead in _LEADS if len(self._times) <= _MOST_JUMPS else ():
+            guess = self._relaxation.settle(*_ahead(problem, t, z, lead))
+            if guess is not None and np.abs(network.phasors(guess) - network.phasors(z)).max() > _LEAST_JUMP:
+                with contextlib.suppress(IntegrationFailure):
+                    problem.follow(t, guess)
+                    integrator.jump(t, z, guess)
+                    moved = np.abs(network.phasors(integrator.z) - network.phasors(z))
+                    if moved.max() > _LEAST_JUMP:
+                        bus = int(moved.argmax())
+                        before, after = (float(point[network.voltages[bus]]) for point in (z, integrator.z))
+                        return t, str(problem.system.Bus.idx.v[bus]), before, after
+        integrator.z = z
+        problem.follow(t, z)
+        return None
+
+
+def advice(problem: SystemProblem, integrator: Integrator, followers: list[Follower]) -> str:
+    """Blames the follower whose voltage a Newton step from the last point changes most."""
+    t, z = integrator.t, integrator.z
+    drift = Relaxation(problem, integrator.settings, 0.0).drift(*_ahead(problem, t, z, _LEADS[0]))
+    strain = np.abs(drift / (1 + drift)) if np.isfinite(drift).all() else 1 / z[problem.network.voltages]
+    strain[problem.network.without_source(followers)] = np.inf
+    suspects = [
+        (strain[follower.buses[device]], follower.power[device], number, device)
+        for number, follower in enumerate(followers)
+        for device in np.flatnonzero(follower.chosen & (follower.model.ue.v != 0)).tolist()
+    ]
+    if not suspects:
+        return ""
+    *_, number, device = max(suspects)
+    part = next(part for part in problem.parts if part.model is followers[number].model)
+    return (
+        f"The likely cause is {part.device_name(device)}, at bus "
+        f"{problem.system.Bus.idx.v[followers[number].buses[device]]}, which takes its phase from its own "
+        f"terminal. TDS.raptor_fade={USUAL_FADE:g} fades such devices out below {USUAL_FADE:g} pu."
+    )
+
+
+def _ahead(problem: SystemProblem, t: float, z: Floats, lead: float) -> tuple[float, Floats]:
+    problem.follow(t, z)
+    # A state that is faster than the lead would overshoot.
+    return t + lead, z + lead * (problem.mass != 0) * problem.force(t, z) / np.maximum(problem.mass, lead)

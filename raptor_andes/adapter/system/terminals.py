@@ -1,0 +1,43 @@
+"""Where a model meets the buses."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from raptor_andes.adapter.tracing.fading import Terminal
+from raptor_andes.simd.arrays import Floats, Indices, Mask
+
+
+class Follower(NamedTuple):
+    """The devices of one model that take their phase from one of its terminals."""
+
+    model: Any
+    terminal: Terminal
+    chosen: Mask
+    buses: Indices
+    power: Floats  # at the start
+
+
+def terminals_of(model: Any) -> list[Terminal]:
+    found: dict[bytes, tuple[list[str], list[str]]] = {}
+    for name, variable in model.algebs_ext.items():
+        if variable.n == model.n and (buses := buses_of(variable)) is not None:
+            terms, voltages = found.setdefault(buses.tobytes(), ([], []))
+            terms += [name] if variable.e_str is not None else []
+            voltages += [name] if variable.src == "v" else []
+    return [Terminal(tuple(terms), tuple(voltages)) for terms, voltages in found.values() if terms]
+
+
+def buses_of(variable: Any) -> Indices | None:
+    """The number of each device's bus, if the variable is a bus's angle or magnitude."""
+    if variable.src not in ("a", "v"):
+        return None
+    addresses = getattr(variable.owner.system.Bus, variable.src).a
+    buses = np.minimum(addresses.searchsorted(variable.a), len(addresses) - 1)
+    return buses if np.array_equal(addresses[buses], variable.a) else None
+
+
+def terminal_buses(model: Any, terminal: Terminal) -> Indices:
+    buses = buses_of(getattr(model, terminal.terms[0]))
+    assert buses is not None
+    return buses

@@ -1,0 +1,164 @@
+"""`TDS.raptor_fade`: which devices it touches, and what it makes of them, against closed forms."""
+
+import numpy as np
+import pytest
+from andes.utils.snapshot import load_ss, save_ss
+from pytest import approx
+
+import raptor_andes
+from raptor_andes.adapter.system.followers import find_followers
+from tests.adapter import small_grids as small
+from tests.adapter.small_grids import FAR, NEAR, chain
+from tests.adapter.support import alter, build, fault, run, series, toggle
+
+SHORT = 0.01  # the fault's reactance, and the source that is left as the far bus sees it
+SOURCE, BEHIND = SHORT / (SHORT + NEAR), FAR + SHORT * NEAR / (SHORT + NEAR)
+SHORTED = fault(2, xf=SHORT)
+REGCA1 = "kundur/kundur_reg.xlsx"
+
+
+def at_far_bus(kind, *more, k=0.5, **config):
+    return chain([(kind.__name__, {"idx": 1, "bus": 3, "k": k}), *more], [kind], **config)
+
+
+def during(system, bus=3, t=0.15):
+    return np.interp(t, system.dae.ts.t, series(system, "Bus.v")[:, bus - 1])
+
+
+def followers(system):
+    system.TDS.init()
+    before = system.dae.xy.copy()
+    found = {each.model.class_name: each.chosen.tolist() for each in find_followers(system, before)}
+    assert np.array_equal(system.dae.xy, before)
+    return found
+
+
+@pytest.mark.parametrize(
+    ("case", "expected"),
+    [
+        ("kundur/kundur_full.xlsx", []),
+        ("kundur/kundur_motor.xlsx", []),
+        ("ieee14/ieee14_shuntsw.xlsx", []),
+        ("ieee14/ieee14_regcp1.xlsx", []),
+        ("ieee14/ieee14_regcp1_nopll.json", ["REGCP1"]),
+        ("ieee14/ieee14_pvd1.xlsx", ["PVD1"]),
+        ("ieee14/ieee14_zip.json", ["ZIP"]),
+        ("kundur/kundur_vsc.xlsx", ["VSCShunt"]),
+        (REGCA1, ["REGCA1"]),
+    ],
+)
+def test_the_followers_of_stock_cases(case, expected):
+    assert list(followers(build(case))) == expected
+
+
+def test_the_followers_among_a_users_models():
+    kinds = [small.Ideal, small.Rectangular, small.Locked, small.Conductance, small.Numeric]
+    add = [(kind.__name__, {"bus": 3, "k": 0.1}) for kind in kinds]
+    idle = [(name, {"bus": 3, **how}) for name in ("Ideal", "Locked") for how in ({"k": 0}, {"u": 0})]
+    system = chain(add + idle, kinds)
+    assert followers(system) == {"Ideal": [True] * 3, "Rectangular": [True], "Numeric": [True]}
+    assert system.Locked.ue.v.tolist() == [1, 1, 0]
+
+
+@pytest.mark.parametrize("kind", [small.Ideal, small.Rectangular, small.Numeric])
+@pytest.mark.parametrize("level", [0.2, 0.5])
+def test_a_current_source_behind_a_reactance(kind, level):
+    """E² = v² + (X I v² / level²)²"""
+    system = run(at_far_bus(kind, SHORTED, raptor_fade=level))
+    drop = BEHIND * 0.5 / level**2
+    assert during(system) ** 2 == approx(
+        (np.sqrt(1 + (2 * drop * SOURCE) ** 2) - 1) / (2 * drop**2), rel=1e-4
+    )
+    assert during(system, t=0.3) == approx(np.sqrt(1 - (0.5 * (NEAR + FAR)) ** 2), abs=1e-6)
+    (fade,) = raptor_andes.stats(system).fades
+    assert (fade.device, fade.start, fade.end) == (f"{kind.__name__} 1", 0.1, 0.2)
+
+
+def test_without_it_the_run_stops_and_names_the_device_and_the_option():
+    system = chain([("Ideal", {"idx": bus, "bus": bus}) for bus in (1, 3)] + [SHORTED], [small.Ideal])
+    assert not system.TDS.run()
+    assert "Ideal 3, at bus 3" in system.TDS.err_msg and "TDS.raptor_fade=" in system.TDS.err_msg
+
+
+def test_a_load_becomes_the_impedance_that_it_has_at_the_level(caplog):
+    mixed = [f"PQ.p2{kind}={share}" for kind, share in zip("piz", (0.5, 0.2, 0.3), strict=True)]
+    system = chain([("PQ", {"bus": 3, "p0": 0.4}), SHORTED], options=mixed, raptor_fade=0.4)
+    rest = system.Bus.v.v[2]
+    conductance = 0.4 * (0.5 / 0.4**2 + 0.2 / (0.4 * rest) + 0.3 / rest**2)
+    assert during(run(system)) == approx(SOURCE / np.hypot(1, BEHIND * conductance), rel=1e-5)
+    assert "changed the model: PQ_1 faded for 0.1 s" in caplog.text
+
+
+@pytest.mark.parametrize("level", [0.2, 0.5])
+def test_a_fold_is_followed_by_a_jump(level, caplog):
+    """The load is t. Its nose is at 1 / 2X and v = 1 / √2, and below the level it is a conductance."""
+    system = run(at_far_bus(small.Rising, k=1, tf=1.2, raptor_fade=level))
+    (jump,) = raptor_andes.stats(system).jumps
+    assert (jump.time, jump.bus) == (approx(1.0, abs=1e-5), "3")
+    assert (jump.before, jump.after) == approx((0.5**0.5, 1 / np.hypot(1, 0.5 / level**2)), abs=3e-3)
+    assert during(system, t=1.2) == approx(1 / np.hypot(1, 0.6 / level**2), abs=1e-5)
+    assert "1 jump" in caplog.text
+
+
+def test_a_fold_without_it_stops_the_run():
+    system = at_far_bus(small.Rising, k=1, tf=1.2)
+    assert not system.TDS.run() and float(system.dae.t) == approx(1.0, abs=1e-4)
+    assert "Rising 1, at bus 3" in system.TDS.err_msg
+
+
+@pytest.mark.parametrize("case", ["kundur/kundur_full.xlsx", REGCA1])
+def test_above_the_level_nothing_changes(case):
+    plain, faded = (run(build(case, [fault(7, xf=0.1)], raptor_fade=level)) for level in (0, 0.3))
+    assert 0.3 < series(plain, "Bus.v").min() < 0.8 and not raptor_andes.stats(faded).fades
+    assert np.abs(faded.dae.ts.xy - plain.dae.ts.xy).max() <= (1e-5 if case == REGCA1 else 0)
+
+
+def test_a_fade_lasts_through_a_snapshot_and_ends_with_the_option(tmp_path):
+    whole = run(build(REGCA1, [fault(9, xf=1e-4)], raptor_fade=0.5))
+    save_ss(tmp_path / "faulted.pkl", run(build(REGCA1, [fault(9, xf=1e-4)], raptor_fade=0.5, tf=0.15)))
+    resumed = run(load_ss(tmp_path / "faulted.pkl"), tf=1.0)
+    assert raptor_andes.stats(resumed).fades == raptor_andes.stats(whole).fades != ()
+    assert np.abs(resumed.dae.xy - whole.dae.xy).max() < 1e-4
+
+    system = run(at_far_bus(small.Ideal, fault(2, xf=0.1), k=0.1, tf=0.12))
+    run(run(system, raptor_fade=0.5, tf=0.16), raptor_fade=0, tf=0.4)
+    assert [(fade.start, fade.end) for fade in raptor_andes.stats(system).fades] == [(0.12, 0.16)]
+
+
+def test_a_load_that_appears_later_fades_too():
+    add = [("PQ", {"idx": 1, "bus": 3}), alter("PQ", 1, "Ppf", 0.05, 0.4), SHORTED]
+    system = run(chain(add, options=["PQ.p2p=1", "PQ.p2z=0"], raptor_fade=0.4))
+    assert during(system) == approx(SOURCE / np.hypot(1, BEHIND * 0.4 / 0.4**2), rel=1e-5)
+
+
+@pytest.mark.parametrize("load", [[], [("PQ", {"bus": 2, "p0": 0.5})]])
+def test_an_island_of_inverters_goes_dark_and_comes_back(load):
+    rest = [("Bus", {"idx": 4}), ("Line", {"bus1": 1, "bus2": 4, "x": 0.1})]
+    cut = [toggle("Line", "near", 0.1), toggle("Line", "near", 0.2), *rest, *load]
+    system = run(at_far_bus(small.Ideal, *cut, raptor_fade=0.5))
+    assert during(system) == 0 and during(system, t=0.3) == approx(during(system, t=0.05), abs=1e-6)
+    assert raptor_andes.stats(system).fades[0].start == 0.1
+    plain = at_far_bus(small.Ideal, *cut[:4])
+    assert not plain.TDS.run() and "Ideal 1" in plain.TDS.err_msg
+
+
+def test_a_blackout_of_part_of_the_grid():
+    """Kundur's second area loses its ties and its machine, which leaves an inverter and a load."""
+    ties = [toggle("Line", f"Line_{number}", 0.1) for number in (4, 5, 6)]
+    system = run(build(REGCA1, [*ties, toggle("SynGen", 3, 0.1)], raptor_fade=0.5))
+    assert (series(system, "Bus.v")[-1] == 0).tolist() == [bus in (3, 4, 8, 9, 10) for bus in range(1, 11)]
+
+
+@pytest.mark.parametrize("ends", [(0.2, 0.3), (0.3, 0.2)])
+def test_overlapping_faults(ends):
+    faults = fault(2, 0.1, ends[0], xf=1e-4), fault(3, 0.15, ends[1], xf=1e-4)
+    system = run(at_far_bus(small.Ideal, *faults, raptor_fade=0.5))
+    alone = 1e-4 / (1e-4 + NEAR + FAR * (ends[1] > ends[0]))
+    assert during(system, t=0.26) == approx(alone, rel=1e-3)
+    assert during(system, t=0.36) == approx(during(system, t=0.05), abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_fault_without_impedance_is_refused():
+    system = build(add=[("Fault", {"idx": "solid", "bus": 7, "tf": 0.1, "tc": 0.2, "xf": 0})])
+    assert not system.TDS.run() and "Fault solid" in system.TDS.err_msg and "xf" in system.TDS.err_msg
