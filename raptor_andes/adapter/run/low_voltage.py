@@ -39,6 +39,7 @@ class LowVoltage:
         problem, integrator = self._problem, self._integrator
         t, z, network = integrator.t, integrator.z, problem.network
         self._times = [time for time in self._times if time > t - _LEADS[-1]] + [t]
+        problem.prepare_jump(t, z)
         for lead in _LEADS if len(self._times) <= _MOST_JUMPS else ():
             guess = self._relaxation.settle(*_ahead(problem, t, z, lead))
             if guess is not None and np.abs(network.phasors(guess) - network.phasors(z)).max() > _LEAST_JUMP:

@@ -6,6 +6,7 @@ import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from andes.core.service import VarHold
 
 from raptor_andes.adapter.system.parts import Part, joined
 from raptor_andes.adapter.tracing.model import GUARDS, JACOBIAN, PIVOTS, REPORT, TracedModel
@@ -58,6 +59,7 @@ class Equations:
             for at, levels in part.levels.items()
         )
         self._reports = np.empty(machine.output_starts[REPORT][-1])
+        self._holds = [hold for number in range(len(parts)) for hold in self._holds_of(number)]
         self._guard_values = np.empty(machine.output_starts[GUARDS][-1])
         self.analyses = 0
 
@@ -120,23 +122,32 @@ class Equations:
     def reports_at(self, t: float, z: Floats) -> dict[Part, Floats]:
         """For each part that has any, shape (reports, devices)."""
         self.machine.at_point(REPORT, t, z, self._reports)
-        starts = self.machine.output_starts[REPORT].tolist()
-        return {
-            part: self._reports[starts[number] : starts[number + 1]].reshape(-1, part.devices)
-            for number, part in enumerate(self.parts)
-            if part.symbolic.reports
-        }
+        return {part: self._reports_of(n) for n, part in enumerate(self.parts) if part.symbolic.reports}
 
-    def write_reports(self, t: float, z: Floats, only: Sequence[Part] | None = None) -> None:
+    def write_reports(self, t: float, z: Floats) -> None:
         for part, reports in self.reports_at(t, z).items():
-            if only is None or part in only:
-                part.write_reports(reports)
+            part.write_reports(reports)
 
-    def latch(self, t: float, z: Floats, part: int) -> None:
-        """Makes the present outputs of a part's holds the values that they would keep."""
-        self.write_reports(t, z, only=[self.parts[part]])
-        self.parts[part].read_inputs(self.machine.view(self.machine.inputs, Region.INPUTS, part), self._slack)
-        self.machine.refresh()
+    def latch(self, t: float, z: Floats) -> None:
+        """Makes the present outputs of the holds the values that they would keep."""
+        if self._holds:
+            self.machine.at_point(REPORT, t, z, self._reports)
+            for part, name, report, slot in self._holds:
+                part.model._input[name][:] = slot[:] = report
+            self.machine.refresh()
+
+    def _holds_of(self, number: int) -> Iterator[tuple[Part, str, Floats, Floats]]:
+        """Each with its name, its place among the reports, and its place among the inputs."""
+        part = self.parts[number]
+        for name, service in part.model.services_var.items():
+            if isinstance(service, VarHold) and (key := ("value", name)) in part.symbolic.reports:
+                report = self._reports_of(number)[list(part.symbolic.reports).index(key)]
+                inputs = self.machine.view(self.machine.inputs, Region.INPUTS, number)
+                yield part, name, report, inputs[part.traced.tape.inputs[key]]
+
+    def _reports_of(self, part: int) -> Floats:
+        starts = self.machine.output_starts[REPORT]
+        return self._reports[starts[part] : starts[part + 1]].reshape(-1, self.parts[part].devices)
 
     def _note_nonzeros(self) -> None:
         self.machine.refresh()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from raptor_andes.adapter.system.layout import Layout
-from raptor_andes.adapter.system.parts import Part, address_of
+from raptor_andes.adapter.system.parts import Part, address_of, joined
 from raptor_andes.adapter.system.set_points import SetPoints
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices
@@ -141,7 +141,7 @@ class Host:
                 for rows, columns, _ in part.model.triplets.zip_ijv(kind):
                     rows, columns = np.asarray(rows, dtype=int), np.asarray(columns, dtype=int)
                     pairs.append((place[rows + n * (kind[0] == "g")], place[columns + n * (kind[1] == "y")]))
-            causes = np.concatenate([NO_INDICES, *read])
+            causes = joined(read)
             for owner, _, rows in self._values:
                 if owner is not part and len(rows) * len(causes) <= _MOST_GUESSED:
                     pairs.append((np.repeat(rows, len(causes)), np.tile(causes, len(rows))))

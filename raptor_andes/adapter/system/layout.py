@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from raptor_andes.adapter.system.parts import STATUSES, Part, address_of
+from raptor_andes.adapter.system.parts import STATUSES, Part, address_of, joined
 from raptor_andes.adapter.system.row_kernels import copy_runs
 from raptor_andes.adapter.tracing.model import DERIVED
 from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices, Mask
@@ -37,7 +37,7 @@ class Layout:
         for part in parts:
             part.take_out(frozenset(name for name in part.symbolic.explicit if _is_free(part, name, needed)))
             derived = [address_of(system, getattr(part.model, name)) for name in part.traced.derived]
-            is_kept[np.concatenate([NO_INDICES, *derived])] = False
+            is_kept[joined(derived)] = False
             observed = [getattr(part.model, name).a + self.stored for name in part.symbolic.observables or ()]
             self._outputs += derived + observed
         self.kept, self.derived = np.flatnonzero(is_kept), np.flatnonzero(~is_kept)
@@ -51,7 +51,7 @@ class Layout:
         self._values = np.empty((0, len(self.columns)))
 
     def fill(self, machine: Machine, times: Floats, points: Floats, rows: Floats, first: int = 0) -> bool:
-        """Writes the rows of `points`, from column `first` of `rows` on, and says if they are finite."""
+        """Writes the rows of `points`, from column `first` of `rows` on, and says if the derived are finite."""
         if len(self._values) < len(times):
             self._values = np.empty((len(times), len(self.columns)))
         values = self._values[: len(times)]
@@ -74,7 +74,7 @@ def _needed(system: Any, parts: list[Part]) -> Mask:
     touched += [model.delta.a for model in system.SynGen.models.values() if model.n]  # for the criterion
     if (sink := getattr(system, "_y_sink_idx", None)) is not None:
         touched.append(np.array([dae.n + sink]))
-    needed[np.concatenate([NO_INDICES, *touched])] = True
+    needed[joined(touched)] = True
     return needed
 
 

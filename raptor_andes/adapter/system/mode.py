@@ -53,8 +53,8 @@ class Mode:
         equations.machine.refresh()
         self._follow(t, z, equations.is_comparison)
 
-    def follow(self, t: float, z: Floats) -> None:
-        """Sets the comparisons by this point, however far it is from the last. That is not chatter."""
+    def follow(self, t: float, z: Floats) -> bool:
+        """Sets the comparisons by this point, which does not count as chatter. Says if any changed."""
         equations = self.equations
         before, among = equations.bits.copy(), equations.is_comparison & equations.live_bits
         equations.bits[among] = equations.bits[among] > 0
@@ -63,6 +63,7 @@ class Mode:
         changed = ((before > 0) != (equations.bits > 0)) | (among & (before == SLIDING))
         for bit in np.flatnonzero(changed).tolist():
             self._record(t, bit)
+        return bool(changed.any())
 
     def fades(self) -> set[tuple[str, str | None]]:
         """The devices that are faded now, each with its switch's label."""

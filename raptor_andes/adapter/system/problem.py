@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from andes.core.service import VarHold
 
 from raptor_andes.adapter.system.equations import Equations
 from raptor_andes.adapter.system.history import histories_of
@@ -72,11 +71,6 @@ class SystemProblem(Problem):
             memory
             for number, part in enumerate(parts)
             for memory in memories_of(part, functools.partial(self._bits_of, number))
-        ]
-        self._holding = [
-            number
-            for number, part in enumerate(parts)
-            if any(isinstance(service, VarHold) for service in part.model.services_var.values())
         ]
         self._indexed: tuple = ()
         self._plants: Division | None = None
@@ -155,8 +149,7 @@ class SystemProblem(Problem):
         else:
             with np.errstate(all="ignore"):  # a Piecewise works out the branches that it does not take
                 system.b_update(system.exist.pflow_tds)
-        for part in self._holding:
-            self.equations.latch(t, z, part)
+        self.equations.latch(t, z)
 
     def advance(self, t: float) -> None:
         """Brings in the switches that plants have made before `t`."""
@@ -164,8 +157,16 @@ class SystemProblem(Problem):
             self._update()
 
     def follow(self, t: float, z: Floats) -> None:
-        self.mode.follow(t, z)
-        self._update()
+        """Like `switch`, for the comparisons at a point that is only tried."""
+        if self.mode.follow(t, z):
+            self._update()
+            z[self.instant_lags] = self._unfrozen
+
+    def prepare_jump(self, t: float, z: Floats) -> None:
+        self._stand(t, z)
+        self.equations.latch(t, z)
+        for history in self.histories:
+            history.note_event(t)
 
     @property
     def may_hide_pulses(self) -> bool:
@@ -231,8 +232,8 @@ class SystemProblem(Problem):
         if switching or self.set_points:
             z = piece.at(piece.end)
             self._stand(piece.end, z)
-            for part in self._holding if switching else ():
-                self.equations.latch(piece.end, z, part)
+            if switching:
+                self.equations.latch(piece.end, z)
 
     def switch(self, t: float, z: Floats, crossed: Indices) -> bool:
         bits = np.searchsorted(self.equations.guard_rows, crossed)
