@@ -151,14 +151,14 @@ def _try(
     """Goes on from `earlier`, a moment of the same fault. Also gives the moment just before clearing."""
     clear, checkpoint = after(search.start, duration), None
 
-    def attempt(fading: bool) -> Outcome:
+    def attempt(fade: float) -> Outcome:
         nonlocal checkpoint
-        episodes.reset(None if fading else earlier, fading=fading)
+        episodes.reset(None if fade else earlier, fade=fade)
         episodes.fault(bus, search.start, search.impedance)
         outcome = finish(episodes, clear)
         if outcome.verdict != STABLE:
             return outcome
-        if not fading:  # each run begins with the equations as they are
+        if not fade:  # each run begins with the equations as they are
             checkpoint = episodes.checkpoint()
         episodes.clear(bus, clear)
         if search.open_line is not None:

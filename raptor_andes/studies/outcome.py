@@ -26,13 +26,14 @@ class Outcome:
     fading: str = ""  # how the model was changed, if it had to be
 
 
-def with_fading_if_needed(episodes: Episodes, attempt: Callable[[bool], Outcome]) -> Outcome:
-    """`attempt` runs an episode, with fading or without. The equations as they are come first."""
-    outcome = attempt(False)
-    if outcome.verdict != FAILED or not episodes.fading_might_help(outcome.reason):
-        return outcome
-    outcome = attempt(True)
-    return replace(outcome, fading=episodes.fading())
+def with_fading_if_needed(episodes: Episodes, attempt: Callable[[float], Outcome]) -> Outcome:
+    """`attempt` runs an episode at a level of fading. The equations as they are come first."""
+    outcome = attempt(0.0)
+    for level in episodes.fade_levels:
+        if "TDS.raptor_fade" not in outcome.reason:  # a failure names the option if that may help
+            break
+        outcome = replace(attempt(level), fading=episodes.fading())
+    return outcome
 
 
 def finish(episodes: Episodes, until: float, tripped_at: float = math.inf) -> Outcome:

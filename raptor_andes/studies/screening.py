@@ -156,8 +156,8 @@ def _run(episodes: Episodes, contingency: Contingency, recovery_level: float) ->
     }
 
 
-def _disturb(episodes: Episodes, contingency: Contingency, fading: bool) -> Outcome:
-    episodes.reset(fading=fading)
+def _disturb(episodes: Episodes, contingency: Contingency, fade: float) -> Outcome:
+    episodes.reset(fade=fade)
     if contingency.impedance is not None:
         episodes.fault(contingency.device, contingency.start, contingency.impedance)
         episodes.clear(contingency.device, contingency.last_event)

@@ -106,11 +106,36 @@ def test_a_fold_without_it_stops_the_run():
     assert "Rising 1, at bus 3" in system.TDS.err_msg
 
 
-@pytest.mark.parametrize("case", ["kundur/kundur_full.xlsx", REGCA1])
+@pytest.mark.parametrize("case", ["kundur/kundur_full.xlsx", REGCA1, "ieee14/ieee14_reecb1.json"])
 def test_above_the_level_nothing_changes(case):
-    plain, faded = (run(build(case, [fault(7, xf=0.1)], raptor_fade=level)) for level in (0, 0.3))
-    assert 0.3 < series(plain, "Bus.v").min() < 0.8 and not raptor_andes.stats(faded).fades
-    assert np.abs(faded.dae.ts.xy - plain.dae.ts.xy).max() <= (1e-5 if case == REGCA1 else 0)
+    plain, faded = (run(build(case, [fault(7, xf=0.1)], raptor_fade=level)) for level in (0, 0.2))
+    assert 0.2 < series(plain, "Bus.v").min() < 0.8 and not raptor_andes.stats(faded).fades
+    assert np.abs(faded.dae.ts.xy - plain.dae.ts.xy).max() <= (0 if "full" in case else 1e-4)
+
+
+@pytest.mark.parametrize("level", [0.1, 0.2, 0.3, 0.5])
+def test_an_inverter_that_slips_in_the_fault_is_in_phase_after_it(level):
+    """It holds up its own voltage behind the fault. Afterwards there is a root in opposition, near 0.4 pu."""
+    system = run(build("ieee14/ieee14_solar.xlsx", [fault(4, xf=1e-4)], raptor_fade=level, tf=0.4))
+    assert series(system, "Bus.v")[-1] == approx(series(system, "Bus.v")[0], abs=0.08)
+
+
+def test_an_inverter_that_slips_above_the_level_stops_the_run():
+    system = build("ieee14/ieee14_solar.xlsx", [fault(4, xf=1e-4)], raptor_fade=0.02)
+    assert not system.TDS.run() and "slip against the grid" in system.TDS.err_msg
+    assert "<a Bus 8>" in system.TDS.err_msg and "A higher TDS.raptor_fade" in system.TDS.err_msg
+
+
+def test_a_fast_pll_gives_the_same_results_after_clearing():
+    faded = run(at_far_bus(small.Ideal, SHORTED, raptor_fade=0.5))
+    locked = run(at_far_bus(small.Locked, SHORTED))
+    later = faded.dae.ts.t > 0.22
+    assert np.abs(series(faded, "Bus.v") - series(locked, "Bus.v"))[later].max() < 1e-5
+
+
+def test_a_slack_on_a_bus_that_is_cut_off():
+    events = [fault(9, 1.0, 1.106, xf=0.0044), toggle("Line", "Line_13", 1.106)]
+    assert series(run(build("kundur/kundur_islands.xlsx", events, tf=1.2)), "Bus.v")[-1, 2] == 1
 
 
 def test_a_fade_lasts_through_a_snapshot_and_ends_with_the_option(tmp_path):

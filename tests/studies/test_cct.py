@@ -100,10 +100,9 @@ def test_a_checkpoint_keeps_what_blocks_remember(case):
 
 
 def test_a_solver_failure_is_no_boundary():
-    """This converter's equations lose their solution 17 ms into the fault."""
-    found = raptor_andes.cct(
-        andes.get_case("kundur/kundur_vsc.xlsx"), 6, longest=0.03, resolution=0.01, tf=2
-    ).iloc[0]
+    """This converter's equations lose their solution 17 ms into the fault, unless it may fade."""
+    case, unfaded = andes.get_case("kundur/kundur_vsc.xlsx"), "TDS.raptor_fade=0"
+    found = raptor_andes.cct(case, 6, longest=0.03, resolution=0.01, tf=2, config_option=unfaded).iloc[0]
     assert found.status == "failed" and "RAPTOR stopped" in found.note
     assert math.isnan(found.unstable_s)
 
@@ -128,3 +127,16 @@ def test_the_command_lists_every_bus(smib, capsys):
 def test_bad_input_is_refused(smib, capsys, arguments, message):
     assert main(["cct", str(smib()), *arguments]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_fault_beside_an_inverter_is_bracketed_with_fading():
+    case, settings = andes.get_case("kundur/kundur_reg.xlsx"), {"start": 0.1, "tf": 2.5, "workers": 1}
+    row = raptor_andes.cct(case, 9, longest=2, resolution=0.1, **settings).iloc[0]
+    assert row.status == "bracketed" and f"REGCA1 1 faded for {row.stable_s:.3g} s" in row.note
+    faults = pd.DataFrame(
+        {"name": [1, 2], "kind": "bus fault", "device": 9, "duration": [row.stable_s, row.unstable_s]}
+    )
+    assert raptor_andes.screen(case, contingencies=faults, **settings).verdict.tolist() == [
+        "unstable",
+        "stable",
+    ]

@@ -76,12 +76,8 @@ def test_a_solver_failure_has_no_verdict_and_spoils_no_other_row(tmp_path, capsy
     case, picture = andes.get_case("kundur/kundur_vsc.xlsx"), tmp_path / "all.png"
     (listed := tmp_path / "list.csv").write_text("kind,device\nfault,1\nfault,8\n")
     out = tmp_path / "out.csv"
-    assert (
-        main(
-            ["screen", case, f"--list={listed}", "--tf=2", "--workers=1", f"--out={out}", f"--plot={picture}"]
-        )
-        == 1
-    )
+    options = [f"--list={listed}", "--tf=2", "--workers=1", f"--out={out}", f"--plot={picture}"]
+    assert main(["screen", case, *options, "-O", "TDS.raptor_fade=0"]) == 1
     assert "0 unstable, 1 failed, 1 stable" in capsys.readouterr().out
     failed, after = pd.read_csv(
         out, converters={"angle_spread_deg": lambda cell: float(cell or "nan")}
@@ -147,3 +143,19 @@ def test_bad_input_is_refused_before_a_file_is_made(smib, tmp_path, arguments, m
 def test_a_case_without_machines_is_refused(smib):
     with pytest.raises(ValueError, match="needs two synchronous machines"):
         raptor_andes.screen(smib(GENCLS=[]), bus_faults=True)
+
+
+def test_a_run_that_would_stop_is_faded_and_its_row_says_so():
+    case, faults = andes.get_case("kundur/kundur_reg.xlsx"), {"kind": "bus fault", "device": [9, 1]}
+    arguments = {"contingencies": pd.DataFrame(faults), "start": 0.1, "tf": 1, "workers": 1}
+    rows = raptor_andes.screen(case, **arguments).set_index("device")
+    assert rows.verdict.tolist() == ["stable"] * 2 and rows.note["Bus 1"] == ""
+    assert rows.note["Bus 9"] == "Run with TDS.raptor_fade=0.5: REGCA1 1 faded for 0.1 s."
+
+    low, off = (
+        raptor_andes.screen(case, **arguments, config_option=f"TDS.raptor_fade={level}").set_index("device")
+        for level in (0.2, 0)
+    )
+    assert "=0.2: REGCA1 1" in low.note["Bus 9"] and off.verdict["Bus 9"] == "failed"
+    assert rows.angle_spread_deg["Bus 1"] == low.angle_spread_deg["Bus 1"] == off.angle_spread_deg["Bus 1"]
+    assert low.angle_spread_deg["Bus 9"] == pytest.approx(rows.angle_spread_deg["Bus 9"], abs=0.1)

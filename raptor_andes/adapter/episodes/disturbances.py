@@ -7,7 +7,7 @@ import numpy as np
 
 from raptor_andes.adapter.episodes.case_files import Case, imbalance, load, quiet, run
 from raptor_andes.adapter.errors import Refused
-from raptor_andes.adapter.plugin.options import METHOD, USUAL_FADE, check
+from raptor_andes.adapter.plugin.options import FADE_LEVELS, METHOD, check
 from raptor_andes.adapter.results import describe_fading, stats
 from raptor_andes.adapter.state.capture import Capture, capture, restore
 from raptor_andes.simd.arrays import Floats, Indices
@@ -57,7 +57,9 @@ class Episodes:
                 raise Refused(f"TDS.{name} is {value!r}, but must be a positive number.")
         check("raptor_fade", level := system.TDS.config.raptor_fade)
         given = any(option.lower().startswith("tds.raptor_fade=") for option in case.options)
-        self.fade_level = float(level) if level or given else USUAL_FADE  # for a run that would stop
+        self.fade_levels = (
+            (float(level),) if level else () if given else FADE_LEVELS
+        )  # for a run that would stop
         self.initial: Floats = system.dae.xy.copy()
         self.whole = self.island()
         self.buses, self.lines = _devices(system.Bus), _devices(system.Line)
@@ -81,9 +83,9 @@ class Episodes:
         if failure is not None:
             raise Refused(f"{self.case.name} cannot be simulated even without a disturbance. {failure}")
 
-    def reset(self, checkpoint: Capture | None = None, *, fading: bool = False) -> None:
+    def reset(self, checkpoint: Capture | None = None, *, fade: float = 0.0) -> None:
         """Goes back to t = 0, or to the checkpoint, with the events that were set by then."""
-        self._system.TDS.config.raptor_fade = self.fade_level if fading else 0.0
+        self._system.TDS.config.raptor_fade = fade
         with quiet():
             self._system.TDS.reinit()
         self._system.TimeSeries.u.v[:] = 0  # their values at t = 0 stay
@@ -115,12 +117,10 @@ class Episodes:
         self._system.TDS.config.tf = until
         return run(self._system)
 
-    def fading_might_help(self, failure: str) -> bool:
-        return bool(self.fade_level) and "TDS.raptor_fade" in failure
-
     def fading(self) -> str:
         """What it has done to this episode."""
-        return f"Needed TDS.raptor_fade={self.fade_level:g}: {describe_fading(stats(self._system))}"
+        system = self._system
+        return f"Run with TDS.raptor_fade={system.TDS.config.raptor_fade:g}: {describe_fading(stats(system))}"
 
     def rows(self) -> tuple[Floats, Floats]:
         """The times, and all variables at each, since the last `reset`."""

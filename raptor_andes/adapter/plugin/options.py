@@ -11,7 +11,8 @@ from raptor_andes.adapter.errors import Refused
 
 METHOD = "raptor"
 PREFIX = "raptor_"
-USUAL_FADE = 0.5  # pu; what a study takes for a run that would stop
+FADE_LEVELS = (0.5, 0.7, 0.9)  # pu; what a study tries in turn, for a run that would stop
+USUAL_FADE = FADE_LEVELS[0]
 _AUTOMATIC_SPACING = 1 / 30  # the longest step that ANDES chooses by itself
 
 

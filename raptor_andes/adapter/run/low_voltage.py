@@ -14,7 +14,7 @@ from raptor_andes.simd.arrays import Floats
 
 # A run stops just short of a fold. The states are taken on for so many seconds to see what lies beyond it.
 _LEADS = (1e-6, 1e-5, 1e-4, 1e-3)
-_LEAST_JUMP = 1e-3  # pu
+_LEAST_JUMP, _SAME_BRANCH = 1e-3, 0.02  # pu
 _MOST_JUMPS = 20  # within the longest lead
 
 Jump = tuple[float, str, float, float]  # time, the bus that moves most, and its voltage before and after
@@ -27,12 +27,21 @@ class LowVoltage:
         self._times: list[float] = []
 
     def restart(self, t: float, z: Floats) -> None:
-        """After an event. A root at which nothing is faded solves ANDES's own equations, and comes first."""
-        guess = self._relaxation.newton(t, z)
-        if guess is None or self._problem.equations.is_fading():
-            guess = self._relaxation.settle(t, z)
-        self._problem.follow(t, z if guess is None else guess)
-        self._integrator.restart(t, z, guess)
+        """After an event. With nothing faded it is the usual restart, if that finds the stable root."""
+        mode = self._problem.mode
+        bits, was_fading = mode.equations.bits.copy(), bool(mode.fades())
+        guess = self._stable_root(t, z)
+        if not (was_fading or mode.fades()):
+            mode.restore(t, bits)
+            with contextlib.suppress(IntegrationFailure):
+                self._integrator.restart(t, z)
+                if guess is None or self._moved(guess, self._integrator.z).max() < _SAME_BRANCH:
+                    return
+            guess = self._stable_root(t, z)
+        try:
+            self._integrator.restart(t, z, guess)
+        except IntegrationFailure:  # a controller that acts at once has switched on the way
+            self._integrator.restart(t, z, self._stable_root(t, z))
 
     def jump(self) -> Jump | None:
         """From the point at which the integrator has failed to another branch, if that was a fold."""
@@ -42,18 +51,43 @@ class LowVoltage:
         problem.prepare_jump(t, z)
         for lead in _LEADS if len(self._times) <= _MOST_JUMPS else ():
             guess = self._relaxation.settle(*_ahead(problem, t, z, lead))
-            if guess is not None and np.abs(network.phasors(guess) - network.phasors(z)).max() > _LEAST_JUMP:
+            if guess is not None and self._moved(z, guess).max() > _LEAST_JUMP:
                 with contextlib.suppress(IntegrationFailure):
                     problem.follow(t, guess)
                     integrator.jump(t, z, guess)
-                    moved = np.abs(network.phasors(integrator.z) - network.phasors(z))
+                    moved = self._moved(z, integrator.z)
                     if moved.max() > _LEAST_JUMP:
                         bus = int(moved.argmax())
                         before, after = (float(point[network.voltages[bus]]) for point in (z, integrator.z))
-                        return t, str(problem.system.Bus.idx.v[bus]), before, after
+                        return float(t), str(problem.system.Bus.idx.v[bus]), before, after
         integrator.z = z
         problem.follow(t, z)
+        self._refuse_slipping(t)
         return None
+
+    def _stable_root(self, t: float, z: Floats) -> Floats | None:
+        """Far from `z`, Newton's method alone may find an unstable root."""
+        guess = self._relaxation.newton(t, z)
+        if guess is None or self._moved(z, guess).max() > _SAME_BRANCH:
+            guess = self._relaxation.settle(t, z)
+            if guess is None:
+                self._refuse_slipping(t)
+        self._problem.follow(t, z if guess is None else guess)
+        return guess
+
+    def _refuse_slipping(self, t: float) -> None:
+        network = self._problem.network
+        if len(buses := np.flatnonzero(self._relaxation.slipping & network.fades)):
+            failure = IntegrationFailure(
+                t,
+                "grid-following devices slip against the grid",
+                self._problem.name_of(network.angles[buses[0]]),
+            )
+            failure.advice = "It cannot take their current. A higher TDS.raptor_fade lowers that sooner."
+            raise failure
+
+    def _moved(self, z: Floats, to: Floats) -> Floats:
+        return np.abs(self._problem.network.phasors(to) - self._problem.network.phasors(z))
 
 
 def advice(problem: SystemProblem, integrator: Integrator, followers: list[Follower]) -> str:

@@ -61,7 +61,8 @@ def of(tds: Any) -> dict[str, Any]:
 
 def fades(events: list[tuple]) -> list[list]:
     """[device, switch, start, end] for each stretch that a device was faded. One that lasts ends at None."""
-    found, lasting = [], {}
+    found = []
+    lasting: dict[tuple, list] = {}
     for time, device, limit, engaged in events:
         if limit.partition(" ")[0] == FADE:
             key = device, limit.removesuffix(" sliding")

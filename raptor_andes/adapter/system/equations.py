@@ -92,9 +92,6 @@ class Equations:
             self.machine.inputs[self._weights] = 1.0
             self.machine.refresh()
 
-    def is_fading(self) -> bool:
-        return bool(self.bits[self.is_fade].any())
-
     def bits_of(self, part: int) -> Floats:
         """Shape (switches, devices)."""
         return self.view_bits(self.bits, part)

@@ -51,7 +51,7 @@ class Layout:
         self._values = np.empty((0, len(self.columns)))
 
     def fill(self, machine: Machine, times: Floats, points: Floats, rows: Floats, first: int = 0) -> bool:
-        """Writes the rows of `points`, from column `first` of `rows` on, and says if the derived are finite."""
+        """Writes the rows of `points` from column `first` on, and says if the derived values are finite."""
         if len(self._values) < len(times):
             self._values = np.empty((len(times), len(self.columns)))
         values = self._values[: len(times)]

@@ -1,6 +1,7 @@
 """The bits of a case: how they start, how they flip, and when a switch is made to slide."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raptor_andes.adapter.system.equations import Equations
+from raptor_andes.adapter.system.terminals import terminals_of
 from raptor_andes.adapter.tracing.switches import ABOVE, BELOW, SLIDING, Kind
 from raptor_andes.simd.arrays import Floats, Indices, Mask
 
@@ -54,16 +56,22 @@ class Mode:
         self._follow(t, z, equations.is_comparison)
 
     def follow(self, t: float, z: Floats) -> bool:
-        """Sets the comparisons by this point, which does not count as chatter. Says if any changed."""
+        """Sets comparisons by a point that is only tried, which is not chatter. Says if any changed.
+
+        Only those of the devices at the buses: a controller may freeze at what it sees on the way.
+        """
         equations = self.equations
-        before, among = equations.bits.copy(), equations.is_comparison & equations.live_bits
+        before, among = equations.bits.copy(), equations.is_comparison & equations.live_bits & self._at_buses
         equations.bits[among] = equations.bits[among] > 0
         equations.machine.refresh()
         self._follow(t, z, among)
-        changed = ((before > 0) != (equations.bits > 0)) | (among & (before == SLIDING))
-        for bit in np.flatnonzero(changed).tolist():
-            self._record(t, bit)
-        return bool(changed.any())
+        return self._record_changes(t, before)
+
+    def restore(self, t: float, bits: Floats) -> None:
+        """Undoes `follow`."""
+        before, self.equations.bits[:] = self.equations.bits.copy(), bits
+        self.equations.machine.refresh()
+        self._record_changes(t, before)
 
     def fades(self) -> set[tuple[str, str | None]]:
         """The devices that are faded now, each with its switch's label."""
@@ -158,6 +166,13 @@ class Mode:
         self.flips, self._net = [], {}
         return flips
 
+    @functools.cached_property
+    def _at_buses(self) -> Mask:
+        chosen = np.zeros(len(self.equations.bits), dtype=bool)
+        for number, part in enumerate(self.equations.parts):
+            self.equations.view_bits(chosen, number)[:] = bool(terminals_of(part.model))
+        return chosen
+
     def _count(self, t: float, bit: int, latest: dict[int, tuple[float, int]]) -> int:
         """Notes a flip, and gives the number of quick ones in a row."""
         time, chatter = latest.get(bit) or self._latest.get(bit, (-math.inf, 0))
@@ -186,6 +201,13 @@ class Mode:
         self.equations.bits[bit] = ABOVE
         self.equations.machine.refresh()
         self.equations.bits[bit] = ABOVE if self.equations.guards_at(t, z)[bit] > -1 else BELOW
+
+    def _record_changes(self, t: float, before: Floats) -> bool:
+        bits = self.equations.bits
+        changed = np.flatnonzero(((before > 0) != (bits > 0)) | ((before == SLIDING) != (bits == SLIDING)))
+        for bit in changed.tolist():
+            self._record(t, bit)
+        return len(changed) > 0
 
     def _record(self, t: float, bit: int) -> int:
         """Gives the change in the number of flips that are listed."""

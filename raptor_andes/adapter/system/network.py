@@ -30,6 +30,9 @@ class Network:
         self.is_bus[self.rows] = True
         self._islanded = np.zeros(system.Bus.n, dtype=bool)
         self._dead = self._islanded.copy()
+        self.fades = self._islanded.copy()  # the buses with a device that can
+        for follower in fading:
+            self.fades[follower.buses[follower.chosen]] = True
         self._hold()
 
     def read(self) -> bool:
@@ -52,6 +55,8 @@ class Network:
     def energise(self, z: Floats) -> None:
         """After a change, a dead bus may have a source again. No Newton step leaves V = 0 by itself."""
         z[self.voltages[(np.abs(z[self.voltages]) < _DEAD_VOLTAGE) & ~self._islanded]] = 1.0
+        if self._islanded.any():
+            self._meet_set_points(z)
         unfed = self.without_source(self._fading)
         z[self.voltages[unfed]] = 0.0
         if self._dead.any() or unfed.any():
@@ -116,6 +121,19 @@ class Network:
         for island in system.Bus.island_sets:
             unfed[island] = not fed[island].any()
         return unfed
+
+    def _meet_set_points(self, z: Floats) -> None:
+        """A static generator on a held bus has no solution unless that bus is exactly where it wants it."""
+        system = self._system
+        wanted = (
+            (system.PV, "v0", self.voltages),
+            (system.Slack, "v0", self.voltages),
+            (system.Slack, "a0", self.angles),
+        )
+        for model, name, places in wanted:
+            buses = np.array(system.Bus.idx2uid(model.bus.v), dtype=int)
+            alone = self._islanded[buses] & (np.array(model.ue.v) != 0)
+            z[places[buses[alone]]] = np.array(getattr(model, name).v)[alone]
 
     def _hold(self) -> None:
         held = self._islanded | self._dead

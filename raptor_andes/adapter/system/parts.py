@@ -182,7 +182,9 @@ def parts_of(system: Any, moving: Sequence[Any], followers: Sequence[Follower], 
             if variable.n not in (0, model.n) and variable.e_str is not None:
                 others.setdefault(variable.n, []).append(name)
         driven = frozenset(member.name for member in moving if member.owner is model)
-        levels = {each.terminal: level * each.chosen for each in followers if each.model is model}
+        levels = {
+            each.terminal: np.where(each.chosen, level, 0.0) for each in followers if each.model is model
+        }
         for equations in (None, *map(tuple, others.values())):
             part = Part(model, equations, driven, {} if equations else levels)
             if equations is None or not part.symbolic.hosted:

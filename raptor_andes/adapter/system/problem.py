@@ -159,7 +159,6 @@ class SystemProblem(Problem):
     def follow(self, t: float, z: Floats) -> None:
         """Like `switch`, for the comparisons at a point that is only tried."""
         if self.mode.follow(t, z):
-            self._update()
             z[self.instant_lags] = self._unfrozen
 
     def prepare_jump(self, t: float, z: Floats) -> None:

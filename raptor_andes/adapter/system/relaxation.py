@@ -14,22 +14,56 @@ from raptor_andes.simd.arrays import LANES, Complexes, Floats, aligned_zeros
 _MOST_NEWTON_STEPS, _MOST_LAG_STEPS = 15, 200
 _SOLVED = 1e-8  # pu
 _LONGEST_MOVE = 0.3  # of a bus's voltage, or of the level if that is more
+_TURNS = (0, 0.5, -0.5, 1)  # half turns, by which a slipping voltage is set off in the search for that root
 _FROZEN = 1e-9  # the weight at which the currents stand still
 
 
 class Relaxation:
-    """Its methods start from `z`, and leave the comparisons as they are at the point that they give."""
+    """Its methods start from `z`. After `settle` has failed, `slipping` are the buses that kept turning."""
 
     def __init__(self, problem: SystemProblem, settings: Settings, level: float) -> None:
         self._problem, self._level, self._instant = problem, level, settings.instant
         self._shifts = np.full(LANES // 2, 1 / settings.instant, dtype=complex)
-        self._solver = SparseShifted()
+        self._solver, self.slipping = SparseShifted(), np.zeros(len(problem.network.voltages), dtype=bool)
         self._right, self._solution = aligned_zeros(2, len(problem.mass), LANES)
 
     def newton(self, t: float, z: Floats, weight: float = 1.0) -> Floats | None:
         """The root that Newton's method finds, with the followers' injections at this weight."""
-        before, z = z, z.copy()
-        for _ in range(_MOST_NEWTON_STEPS):
+        return self._newton(t, z, z, weight, damped=False)
+
+    def settle(self, t: float, z: Floats) -> Floats | None:
+        """Where the lagging currents come to rest.
+
+        A follower can hold up its own voltage and slip against the grid for ever. It has then lost its lock,
+        and the currents start again from zero. If it still slips, its voltage circles an unstable root. That
+        stands for the slipping only if it is below the level, where the current that averages out is faded.
+        """
+        if (rest := self._lag(t, z, z)) is not None:
+            return rest
+        if (unfed := self.newton(t, z, weight=0.0)) is None:
+            return None
+        if (rest := self._lag(t, z, unfed)) is not None:
+            return rest
+        network = self._problem.network
+        for turn in _TURNS if self.slipping.any() else ():
+            start = unfed.copy()
+            start[network.angles[self.slipping]] += turn * np.pi
+            root = self._newton(t, z, start, 1.0, damped=True)
+            if (
+                root is not None
+                and (root[network.voltages[self.slipping & network.fades]] < self._level).all()
+            ):
+                return root
+        return None
+
+    def drift(self, t: float, z: Floats) -> Complexes:
+        """Each free bus's change of voltage, over that voltage, in one Newton step."""
+        self._problem.follow(t, z)
+        return self._problem.network.factors(z, self._step(t, z, self._residual(t, z, z), 1.0)[0]) - 1
+
+    def _newton(self, t: float, before: Floats, z: Floats, weight: float, *, damped: bool) -> Floats | None:
+        z = z.copy()
+        for _ in range(_MOST_NEWTON_STEPS * (4 if damped else 1)):
             self._problem.follow(t, z)
             with self._problem.equations.weighing(weight):
                 residual = self._residual(t, before, z)
@@ -38,28 +72,13 @@ class Relaxation:
                 return None
             if np.abs(change).max(initial=0) < _SOLVED:
                 return z
-            self._problem.restart_step(z, step, before)
+            self._problem.restart_step(z, step / max(self._stride(z, change), 1) if damped else step, before)
         return None
-
-    def settle(self, t: float, z: Floats) -> Floats | None:
-        """Where the lagging currents come to rest.
-
-        A follower can hold up its own voltage and slip against the grid for ever. It has then lost its lock,
-        and the currents start again from zero.
-        """
-        if (rest := self._lag(t, z, z)) is not None:
-            return rest
-        unfed = self.newton(t, z, weight=0.0)
-        return None if unfed is None else self._lag(t, z, unfed)
-
-    def drift(self, t: float, z: Floats) -> Complexes:
-        """Each free bus's change of voltage, over that voltage, in one Newton step."""
-        self._problem.follow(t, z)
-        return self._problem.network.factors(z, self._step(t, z, self._residual(t, z, z), 1.0)[0]) - 1
 
     def _lag(self, t: float, before: Floats, z: Floats) -> Floats | None:
         problem, z, length = self._problem, z.copy(), 1.0
-        voltages, turned, moved = problem.network.voltages, np.zeros(len(problem.network.voltages)), True
+        self.slipping[:] = False
+        turned, moved = np.zeros(len(self.slipping)), True
         for _ in range(_MOST_LAG_STEPS):
             if moved:
                 problem.follow(t, z)
@@ -71,16 +90,22 @@ class Relaxation:
             step, change = self._step(t, z, weight * residual, weight)
             if length > 1e3 and np.abs(change).max(initial=0) < _SOLVED:
                 return z
-            short = (np.abs(change) <= _LONGEST_MOVE * np.maximum(z[voltages], self._level)).all()
             # A long implicit step runs against an unstable motion, and would end at an unstable root.
-            moved = short and (np.vdot(speed, change).real >= 0 or np.abs(speed).max() < 1e-3 * _SOLVED)
+            along = np.vdot(speed, change).real >= 0 or np.abs(speed).max() < 1e-3 * _SOLVED
+            moved = along and self._stride(z, change) <= 1
             length = min(3 * length, 1e9) if moved else length / 4
             if moved:
                 turned += np.angle(problem.network.factors(z, step))
                 problem.restart_step(z, step, before)
             if np.abs(turned).max() > 4 * np.pi:
-                return None
+                break
+        self.slipping = np.abs(turned) > np.pi
         return None
+
+    def _stride(self, z: Floats, change: Complexes) -> float:
+        """In units of the longest that is allowed."""
+        allowed = _LONGEST_MOVE * np.maximum(z[self._problem.network.voltages], self._level)
+        return float(np.max(np.abs(change) / allowed))
 
     def _residual(self, t: float, before: Floats, z: Floats) -> Floats:
         return self._problem.force(t, z) - self._problem.mass * (z - before) / self._instant
