@@ -46,7 +46,8 @@ class _AC1(Exciter):
         self.constant("vfe0", f"KE * ve0 + KD * XadIfd + {saturation.at_start('ve0')}")
         self.state("ve", "vr - vfe", "ve0", "exciter voltage", "TE")
         rectified = self.rectifier("ve")
-        self.hold_within("ve", self.zero(), self.zero(), no_upper=True)
+        floor = self.constant("ve_min", "1e-12")  # at zero, rounding would pick the rectifier's mode
+        self.hold_within("ve", floor, floor, no_upper=True)
         self.signal("vfe", f"KE * ve + KD * XadIfd + {saturation.of('ve')}", "exciter field current", "vfe0")
         return rectified
 

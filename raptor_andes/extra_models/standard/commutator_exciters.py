@@ -42,8 +42,5 @@ class ESDC2A_PSSE(_DC1):
         self.keep_above(self.zero())
         error = self.voltage_error("vr0 / KA", self.rate("feedback", exciter, "KF", "TF1", "rate feedback"))
         shaped = self.lead_lag("shaped", error, "TC", "TB", "lead-lag")
-        self._ranges.append(("VRMIN", "VRMAX"))
-        floor = self.signal("vr_min", "vbus * VRMIN", "lower regulator limit")
-        ceiling = self.signal("vr_max", "vbus * VRMAX", "upper regulator limit")
-        self.limited_lag("vr", f"KA * {shaped}", "TA", floor, ceiling, "regulator output")
+        self.limited_lag("vr", f"KA * {shaped}", "TA", *self.bridge_limits(), "regulator output")
         return exciter

@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 
 from andes.core import ExtAlgeb, ExtState, IdxParam, Limiter
-from andes.core.service import DataSelect
 
 from raptor_andes.extra_models.base import NonNegative, Number
 from raptor_andes.extra_models.standard.limited_blocks import QUIET, reciprocal
 from raptor_andes.extra_models.standard.parameters import Choice, per_unit, positive_seconds, seconds
-from raptor_andes.extra_models.standard.stabilisers import _INPUTS, _Stabiliser
+from raptor_andes.extra_models.standard.stabilisers import _INPUTS, _RemoteOrOwn, _Stabiliser
 
 
 class IEEEST_PSSE(_Stabiliser):
@@ -72,7 +71,7 @@ class IEEEST_PSSE(_Stabiliser):
         self.fn = self.of_machine("fn", "rated frequency", unit="Hz")
         self.omega = ExtState(model="SynGen", src="omega", indexer=self.syn, info="rotor speed")
         self.tm = ExtAlgeb(model="SynGen", src="tm", indexer=self.syn, info="mechanical power")
-        self.measured = DataSelect(self.busr, self.bus)
+        self.measured = _RemoteOrOwn(self.busr, self.bus)
         self.a = ExtAlgeb(model="Bus", src="a", indexer=self.measured, info="bus voltage angle")
         self.v = ExtAlgeb(model="Bus", src="v", indexer=self.measured, info="bus voltage magnitude")
         chosen = {code: self.is_set_to("MODE", code) for code in _INPUTS if code}

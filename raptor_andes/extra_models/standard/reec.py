@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 from andes.core import ConstService, ExtAlgeb, ExtParam, ExtService, IdxParam, Limiter, Model
-from andes.core.discrete import AntiWindupRate
-from andes.core.service import DataSelect, ExtendedEvent, VarHold, VarService
+from andes.core.discrete import RateLimiter
+from andes.core.service import ExtendedEvent, VarHold, VarService
 
 from raptor_andes.extra_models.base import NonNegative, Number, Positive
 from raptor_andes.extra_models.standard.diagram import Diagram
@@ -19,6 +19,7 @@ from raptor_andes.extra_models.standard.limited_blocks import (
 )
 from raptor_andes.extra_models.standard.parameters import Choice, per_unit, seconds
 from raptor_andes.extra_models.standard.regca1 import rated
+from raptor_andes.extra_models.standard.stabilisers import _RemoteOrOwn
 
 _LOWEST_DIVISOR = 0.01  # p.u. of voltage
 _ROUNDING = 0.01  # of Imax: below about this, the current left over falls to zero with a finite slope
@@ -89,7 +90,6 @@ class _ElectricalControl(Diagram):
 
     def check_device(self, uid: int) -> None:
         super().check_device(uid)
-        self.require_descending(uid, "PMAX", "PMIN")
         if self.datum("Vup", uid) <= self.datum("Vdip", uid):
             self.refuse(uid, "Vup", "must exceed Vdip")
         if self.datum("dPmin", uid) > 0:
@@ -111,7 +111,7 @@ class _ElectricalControl(Diagram):
         self.Iqcmd = ExtAlgeb(
             src="Iqcmd", info="reactive current command", e_str="ue * (Iq0 - Iq)", **converter
         )
-        self.regulated = DataSelect(self.busr, self.bus)
+        self.regulated = _RemoteOrOwn(self.busr, self.bus)
         self.vreg = ExtAlgeb(model="Bus", src="v", indexer=self.regulated, info="regulated voltage")
         self.derive("base", "Sn / sys_mva")
         self.constant("Ip0", "Ipcmd")
@@ -188,10 +188,10 @@ class _ElectricalControl(Diagram):
         self.derive("Pord_fall", "Tpord * dPmin")  # ANDES limits a lag's rate times its time constant
         self.derive("Pord_rise", "Tpord * dPmax")
         self.derive("has_rate", "Indicator(Tpord > 0)")
-        self.Pord_lim = AntiWindupRate(
-            self.Pord, self.PMIN, self.PMAX, self.Pord_fall, self.Pord_rise,
-            rate_lower_cond=self.has_rate, rate_upper_cond=self.has_rate,
-        )  # fmt: skip
+        self.Pord_rate = RateLimiter(
+            self.Pord, self.Pord_fall, self.Pord_rise, lower_cond=self.has_rate, upper_cond=self.has_rate
+        )
+        self.hold_within("Pord", "PMIN", "PMAX")
         return "Pord"
 
 

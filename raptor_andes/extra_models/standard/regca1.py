@@ -3,7 +3,7 @@
 from typing import Any
 
 from andes.core import ExtService, IdxParam, Model
-from andes.core.discrete import AntiWindupRate, RateLimiter
+from andes.core.discrete import RateLimiter
 from andes.core.var import AliasAlgeb
 
 from raptor_andes.extra_models.base import NonNegative, Number, Positive
@@ -95,10 +95,8 @@ class REGCA1_PSSE(Diagram):
         polyline(self, "LVPL", "vm", "(1 - Lvplsw) * no_ceiling", bends, "low-voltage limit")
         self.lag("Ip", "Ipcmd", "Tg", "active current")
         self.derive("Ip_step", "Tg * Rrpwr")  # ANDES limits a lag's rate times its time constant
-        self.Ip_lim = AntiWindupRate(
-            self.Ip, self.LVPL, self.LVPL, self.Ip_step, self.Ip_step,
-            no_lower=True, rate_no_lower=True, allow_adjust=False,
-        )  # fmt: skip
+        self.Ip_rate = RateLimiter(self.Ip, self.Ip_step, self.Ip_step, no_lower=True)
+        self.hold_within("Ip", "LVPL", "LVPL", no_lower=True)
         return f"{share} * Ip"
 
     def _reactive_current(self) -> str:
@@ -111,7 +109,7 @@ class REGCA1_PSSE(Diagram):
         self.derive("Iq_fall", "Tg * Iqrmin")
         self.derive("limits_rise", "Indicator(q0 > 0) * Indicator(Iqrmax > 0)")
         self.derive("limits_fall", "Indicator(q0 < 0) * Indicator(Iqrmin < 0)")
-        self.Iq_lim = RateLimiter(
+        self.Iq_rate = RateLimiter(
             self.Iq, self.Iq_fall, self.Iq_rise, lower_cond=self.limits_fall, upper_cond=self.limits_rise
         )
         return self.clip("Iqout", f"Iq - {excess}", "Iolim", "no_ceiling", "reactive current that flows")

@@ -16,6 +16,20 @@ from raptor_andes.extra_models.standard.parameters import (
     positive_seconds,
     seconds,
 )
+from raptor_andes.extra_models.standard.stabilisers import _RemoteOrOwn
+
+
+class _BranchEnd(DataSelect):
+    """The bus at one end of each device's branch, or else its own."""
+
+    def __init__(self, end: str, line: IdxParam, own: ExtParam) -> None:
+        super().__init__(line, own)
+        self._end = end
+
+    @property
+    def v(self) -> list[Any]:
+        branches, pairs = self.owner.system.ACLine, zip(self.optional.v, self.fallback.v, strict=True)
+        return [own if line is None else branches.get(self._end, line) for line, own in pairs]
 
 
 class REPCA1_PSSE(Diagram):
@@ -111,7 +125,7 @@ class REPCA1_PSSE(Diagram):
         self.Sn = ExtParam(src="Sn", export=False, info="converter's rating", unit="MVA", **converter)
         self.Pe = ExtAlgeb(src="Pe", info="converter's active power", **converter)
         self.Qe = ExtAlgeb(src="Qe", info="converter's reactive power", **converter)
-        self.regulated = DataSelect(self.busr, self.bus)
+        self.regulated = _RemoteOrOwn(self.busr, self.bus)
         self.v = ExtAlgeb(model="Bus", src="v", indexer=self.regulated, info="regulated voltage")
         self.a = ExtAlgeb(model="Bus", src="a", indexer=self.regulated, info="its angle")
         self.derive("base", "Sn / sys_mva")
@@ -122,11 +136,7 @@ class REPCA1_PSSE(Diagram):
         """Without a branch, both of its ends are the converter's bus and its admittances are zero."""
         branch = {"model": "ACLine", "indexer": self.line, "allow_none": True}
         for end in "12":
-            bus = ExtParam(
-                src=f"bus{end}", export=False, vtype=str, default=None, info="idx of an end", **branch
-            )
-            setattr(self, f"line_bus{end}", bus)
-            setattr(self, f"end{end}", DataSelect(bus, self.bus))
+            setattr(self, f"end{end}", _BranchEnd(f"bus{end}", self.line, self.bus))
             for source in "va":
                 variable = ExtAlgeb(
                     model="Bus", src=source, indexer=getattr(self, f"end{end}"), info="at an end"
