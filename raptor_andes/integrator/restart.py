@@ -10,13 +10,14 @@ from raptor_andes.integrator.events.locator import Events
 from raptor_andes.integrator.linear.sparse_lu import SingularMatrix
 from raptor_andes.integrator.method import Context
 from raptor_andes.integrator.settings import NOT_FINITE, IntegrationFailure, worst_row
-from raptor_andes.simd.arrays import LANES, Floats, aligned_zeros
+from raptor_andes.simd.arrays import LANES, Floats, Indices, aligned_zeros
 
 _MOST_NEWTON_STEPS = 40
 _MOST_MODE_CHANGES, _MOST_FAILURES = 60, 5
 _PATIENCE = 5
 _CONVERGED = 1e-2  # of the tolerance, for a Newton step; what it leaves is far smaller
 _CHORD_CONTRACTION = 0.05  # while the steps shrink this fast, the factors are kept
+_LEAP = 10.0  # times the size of a variable
 _PROBE_RATIO = 100.0
 _STEP, _LONG, _SHORT = 0, 2, 4  # the lanes of the Newton step, and of the two probes
 
@@ -58,6 +59,7 @@ class Restart:
             crossed = self._events.violated(t, z, rate)
             if not len(crossed) or failures > _MOST_FAILURES:
                 break
+            crossed = self._telling(crossed, before, moved)
             if failure:
                 z[:] = guess
             unswitched = z.copy()
@@ -68,6 +70,15 @@ class Restart:
         if failure:
             raise failure
         return bool(np.isinf(self._context.atol).any())
+
+    def _telling(self, crossed: Indices, before: Floats, moved: Floats) -> Indices:
+        """A limit that leaps away drags its variable along. Until that lets go, no other guard means much."""
+        limited = self._context.problem.guards.limits
+        if not len(limited):
+            return crossed
+        limited = limited[crossed]
+        dragged = (limited >= 0) & (np.abs(moved[limited]) > _LEAP * (1 + np.abs(before[limited])))
+        return crossed[dragged] if dragged.any() else crossed
 
     def _newton(self, t: float, before: Floats, z: Floats) -> None:
         context, problem = self._context, self._context.problem

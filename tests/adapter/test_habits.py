@@ -307,6 +307,15 @@ def test_voltage_collapse_stops_with_its_time_and_place():
     assert not system.TDS.run()
 
 
+def test_rows_are_whole_when_another_core_touches_their_memory(monkeypatch):
+    alone = run(build(add=[fault(7)]))
+    monkeypatch.setattr("raptor_andes.adapter.run.row_block._WORTH_A_THREAD", 0)
+    monkeypatch.setattr(
+        "raptor_andes.adapter.run.row_block._touch", lambda rows: (time.sleep(0.02), rows.fill(0))
+    )
+    assert np.array_equal(run(build(add=[fault(7)])).dae.ts.txyz, alone.dae.ts.txyz)
+
+
 def test_a_blackout_is_a_failure():
     system = build(KUNDUR, [toggle("SynGen", k, 0.1) for k in (1, 2, 3, 4)])
     assert not system.TDS.run() and "t=0.1 s" in system.TDS.err_msg and "singular" in system.TDS.err_msg

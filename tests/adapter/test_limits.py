@@ -5,10 +5,12 @@ from pathlib import Path
 import andes
 import numpy as np
 import pytest
+from andes.core import Algeb, discrete
 from andes.core.discrete import AntiWindup
 from andes.core.param import NumParam
 
-from tests.adapter.support import EFFORT, KUNDUR, alter, build, configure, fault, run, series, toggle
+from tests.adapter.support import EFFORT, KUNDUR, alter, build, configure, fault, limits, run, series, toggle
+from tests.adapter.test_user_models import probe, simulate
 
 STOCK = Path(andes.get_case(KUNDUR)).parents[1]
 QUICK = [
@@ -83,3 +85,16 @@ def test_an_island_of_loads_dies_and_comes_back(load):
     assert np.flatnonzero(system.Bus.v.v == 0).tolist() == [9, 10]
     configure(system, tf=0.3)
     assert run(system).Bus.v.v == pytest.approx(series(system, "Bus.v")[0], abs=0.01)
+
+
+def leaping(self):
+    self.ceiling = Algeb(v_str="0", e_str="Piecewise((clock, clock < 1), (9999, True)) - ceiling")
+    self.state("2")
+    self.held = discrete.AntiWindup(self.out, lower=-1, upper=self.ceiling)
+    self.alarm = discrete.SortedLimiter(self.out, lower=-100, upper=100)
+
+
+def test_a_limit_that_leaps_away_sets_off_nothing_else():
+    system = run(simulate(probe("Leaping", leaping), tf=2))
+    assert series(system, "Leaping.out")[-1, 0] == pytest.approx(3, abs=1e-4)
+    assert limits(system) == {"held upper"}

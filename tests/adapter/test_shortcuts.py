@@ -6,7 +6,7 @@ from andes.core import Algeb, NumParam, State, discrete
 from andes.core.block import DeadBand1
 
 import raptor_andes
-from tests.adapter.support import alter, build, fault, run, series
+from tests.adapter.support import alter, build, fault, run, series, toggle
 from tests.adapter.test_user_models import probe, simulate
 
 
@@ -104,3 +104,14 @@ def test_a_change_of_the_unknowns_without_a_solution_stops_at_its_row():
     assert not system.TDS.run() and "W_y EXDC2 1" in system.TDS.err_msg
     assert system.dae.t == system.dae.ts.t[-1] == pytest.approx(8 / 30)
     assert np.array_equal(system.dae.xy, system.dae.ts.xy[-1])
+
+
+@pytest.mark.parametrize("lines", [[4], [4, 5, 6], [4, 5, 6, 7, 8]])
+def test_islands_are_found_again_only_when_they_change(lines, monkeypatch):
+    events = [toggle("Line", f"Line_{line}", t) for line in lines for t in (0.1, 0.15)]
+    always = run(build(add=events, tf=0.2))
+    monkeypatch.setattr("raptor_andes.adapter.system.network._WORTH_COMPARING", 0)
+    compared = run(build(add=events, tf=0.12))
+    assert (len(compared.Bus.islands) > 1) == (len(lines) > 1)
+    assert run(compared, tf=0.2).dae.xy == pytest.approx(always.dae.xy, abs=1e-4)
+    assert len(compared.Bus.islands) == 1

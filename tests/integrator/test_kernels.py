@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+from raptor_andes.adapter.system.row_kernels import copy_runs
 from raptor_andes.integrator import chord_kernels
 from raptor_andes.integrator.basis.cardinal import gaussian_basis
 from raptor_andes.integrator.events import event_kernels
 from raptor_andes.integrator.linear.sparse_lu import SingularMatrix, SparseShifted
+from raptor_andes.integrator.local.patches import Course, Patched, Patches
 from raptor_andes.integrator.problem import Pattern
 from raptor_andes.integrator.trajectory import Piece
 
@@ -163,3 +165,52 @@ def test_only_a_small_violation_at_the_start_is_forgiven():
     assert first_crossing(lambda s: s - 1e-5)[0] == event_kernels.NEVER
     assert first_crossing(lambda s: s - 1e-2)[0] == 0
     assert first_crossing(lambda s: -s - 1e-5)[0] == 0
+
+
+@pytest.mark.parametrize(("stiffness", "precision"), [(1.0, np.float32), (1e7, np.float64)])
+def test_single_precision_serves_only_where_it_is_good_enough(stiffness, precision, monkeypatch):
+    """A chain of springs, which nothing but its mass holds in place."""
+    monkeypatch.setattr("raptor_andes.integrator.linear.sparse_lu.LEAST_FOR_SINGLES", 0)
+    n, solver, shifts = 30, SparseShifted(), np.full(4, 1 + 1j)
+    links = np.diff(np.eye(n), axis=0)
+    jacobian = -links.T @ (stiffness * RANDOM.uniform(1, 2, (n - 1, 1)) * links)
+    pattern, right, out = Pattern(*np.nonzero(jacobian)), RANDOM.uniform(1, 2, (n, 8)), np.empty((n, 8))
+    for _ in range(12):
+        solver.factor(pattern, jacobian[jacobian != 0], np.ones(n), shifts, roughly=True)
+    solver.solve(right, out)
+    assert solver._store.factors.dtype == precision
+    assert out.view(complex) == pytest.approx(
+        np.linalg.solve(shifts[0] * np.eye(n) - jacobian, right.view(complex)), rel=1e-5
+    )
+
+
+@pytest.mark.parametrize("functions", [6, 9])
+def test_patches_lie_over_a_piece_and_move_with_it(functions):
+    basis, own = gaussian_basis(functions, 0.02, 0), np.array([1, 3])
+
+    def piece(start, end, n, origin=1.0):
+        increments = RANDOM.normal(size=(n, functions)) @ basis.at_points
+        return Piece(start, end, 1.1 * (end - start), origin * RANDOM.normal(size=n), increments, basis.table)
+
+    whole, first, second = piece(0.0, 1.0, 5), piece(0.2, 0.5, 2), piece(0.5, 0.9, 2)
+    times, patches = np.linspace(0, 1, 21), Patches.of([Course(0, own, own, [first, second])])
+    patched = Patched(0.0, 1.0, whole.length, whole.origin, whole.increments, whole.table, patches)
+    expected, covered = whole(times), np.zeros((21, 5), dtype=bool)
+    for patch in first, second:
+        inside = (times > patch.start) & (times <= patch.end)
+        expected[np.ix_(inside, own)], covered[np.ix_(inside, own)] = patch(times[inside]), True
+    assert patched(times) == pytest.approx(expected) and patched.at(times[7]) == pytest.approx(expected[7])
+
+    added = piece(0.0, 1.0, 5, origin=0.0)
+    patches.add(0.0, added.length, added.increments, added.table)
+    assert patched(times) == pytest.approx(expected + covered * added(times), abs=1e-3)
+
+
+def test_runs_are_copied_and_checked():
+    values, rows, runs = RANDOM.normal(size=(3, 22)), np.zeros((3, 30)), np.array([[0, 2, 19], [19, 25, 3]])
+    assert copy_runs(values, runs, rows, 1, 25)
+    assert np.array_equal(rows[:, np.r_[3:22, 26:29]], values) and np.count_nonzero(rows) == values.size
+    for column, finite in (4, False), (18, False), (20, True):
+        spoilt = values.copy()
+        spoilt[2, column] = np.inf
+        assert copy_runs(spoilt, runs, rows, 1, 25) == finite

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from raptor_andes.adapter.errors import Refused
+from raptor_andes.adapter.run.row_block import RowBlock
 from raptor_andes.adapter.run.spool import Spool
 from raptor_andes.simd.arrays import Floats
 
@@ -30,6 +31,7 @@ class Storage:
         self._capacity = int(min(rows, config.max_store) if config.limit_store else rows) + 1
         self._check_memory(copies=5 if one_by_one or dae.ts._ys else 1)
         self._block, self._used = np.empty((0, 0)), 0
+        self._memory = RowBlock(0, 0)
         writes = config.limit_store and not system.files.no_output
         self._spool = Spool(system.files.npz, append=dae._write_append) if writes else None
 
@@ -39,10 +41,13 @@ class Storage:
         times, points = times[kept], np.ascontiguousarray(points[kept])
         while len(times):
             if self._used == len(self._block):
-                self._block, self._used = np.empty((self._capacity, 1 + self._width + dae.ob)), 0
+                self._memory.close()
+                self._memory = RowBlock(self._capacity, 1 + self._width + dae.ob)
+                self._block, self._used = self._memory.rows, 0
             count = min(len(times), len(self._block) - self._used)
             if self._config.limit_store:
                 count = min(count, max(self._config.max_store - len(ts._ys), 1))
+            self._memory.claim(self._used + count)
             block, keys = self._block[self._used : self._used + count], times[:count].tolist()
             if self._chosen is None:
                 fill(times[:count], points[:count], block, 1)
@@ -66,6 +71,7 @@ class Storage:
 
     def finish(self) -> None:
         system, ts = self._system, self._dae.ts
+        self._memory.close()
         self._unpack()
         saving = not system.files.no_output and self._config.save_mode == "auto"
         if self._spool is not None:
@@ -90,13 +96,12 @@ class Storage:
                 self._unpack()
                 self._spool.add(ts.txyz[ts.idx_ptr :])
                 _logger.info("Offload data from memory to file for t=%.2f - %.2f sec", ts.t[0], ts.t[-1])
-            ts.reset()
+            _reset_without_frames(ts)
             self._used = len(self._block)
 
     def _unpack(self) -> None:
         ts, used = self._dae.ts, self._used
-        for name in [name for name in vars(ts) if name.startswith("df_")]:
-            delattr(ts, name)  # ANDES makes them again when they are asked for
+        _forget_frames(ts)
         if used == 0 or len(ts._ys) != used or next(iter(ts._ys.values())).base is not self._block:
             ts.unpack(warn_empty=False)
             return
@@ -118,3 +123,18 @@ class Storage:
                 f"{available / 1e9:.3g} GB of memory is free. Raise TDS.tstep, choose variables with the "
                 "Output model, or set TDS.limit_store=1."
             )
+
+
+def _reset_without_frames(ts: Any) -> None:
+    """ANDES would build empty DataFrames, which takes longer than a block of rows does."""
+    ts.unpack_df = lambda attr: None
+    try:
+        ts.reset()
+    finally:
+        del ts.unpack_df
+    _forget_frames(ts)
+
+
+def _forget_frames(ts: Any) -> None:
+    for name in [name for name in vars(ts) if name.startswith("df_")]:
+        delattr(ts, name)  # ANDES makes them again when they are asked for
