@@ -11,6 +11,7 @@ from raptor_andes.cli.study_arguments import (
     add_study,
     keywords,
     number,
+    own_note,
     print_table,
 )
 
@@ -42,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
                 str(row.bus),
                 row.status,
                 *(number(1000 * t, ".10g") for t in (row.stable_s, row.unstable_s)),
-                row.note,
+                own_note(row.note, table),
             ]
             for row in table.itertuples()
         ]

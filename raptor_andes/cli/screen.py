@@ -11,6 +11,7 @@ from raptor_andes.cli.study_arguments import (
     add_study,
     keywords,
     number,
+    own_note,
     print_table,
 )
 
@@ -61,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
             row["name"],
             row["verdict"],
             *(number(row[c], style) for c, style in _MEASURES.values()),
-            row["note"],
+            own_note(row["note"], table),
         ]
         for row in shown.to_dict("records")
     ]

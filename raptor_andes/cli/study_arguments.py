@@ -37,6 +37,7 @@ def add_case_command(subparsers: Any, name: str, summary: str, run: Command) -> 
 def add_study(subparsers: Any, name: str, summary: str, run: Command) -> argparse.ArgumentParser:
     parser = add_case_command(subparsers, name, summary, run)
     parser.add_argument("--tf", type=float, metavar="S", help="end time of each run (default: TDS.tf)")
+    add_reading(parser)
     return parser
 
 
@@ -71,6 +72,11 @@ def keywords(arguments: argparse.Namespace, *own: str) -> dict[str, Any]:
 
 def number(value: float | None, style: str) -> str:
     return "-" if value is None or math.isnan(value) else format(value, style)
+
+
+def own_note(note: str, table: Any) -> str:
+    """Without the findings about the case, which are printed once, before the table."""
+    return note.removesuffix(table.attrs["common_note"]).rstrip()
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> None:

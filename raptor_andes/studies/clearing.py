@@ -17,6 +17,7 @@ from raptor_andes.studies import contingencies as kinds
 from raptor_andes.studies.contingencies import Contingency, after
 from raptor_andes.studies.outcome import FAILED, STABLE, UNSTABLE, Outcome, finish, with_fading_if_needed
 from raptor_andes.studies.preparation import OFF_REST, prepare
+from raptor_andes.studies.reading import attributes, read
 from raptor_andes.studies.workers import Crash, check_workers, run_all
 
 BRACKETED, ALWAYS_STABLE, ALWAYS_UNSTABLE = "bracketed", "stable throughout", "unstable throughout"
@@ -54,6 +55,7 @@ def cct(
     addfile: FilePath | Sequence[FilePath] = (),
     tf: float | None = None,
     config_option: str | Sequence[str] = (),
+    reading: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
@@ -74,7 +76,8 @@ def cct(
     if not 1e-9 <= resolution < math.inf:
         raise Refused(f"The resolution is {resolution:g} s, but must be a number from 1e-9 up.")
     check_workers(workers, scheduler)
-    episodes = prepare(read_case(case, addfile, tf, config_option))
+    files, report = read(read_case(case, addfile, tf, config_option), reading)
+    episodes = prepare(files)
     finders = kinds.finders(episodes)
     buses = finders[kinds.BUS_FAULT].in_service
     if bus is not None:
@@ -100,7 +103,8 @@ def cct(
     ]
     table = pd.DataFrame(rows, columns=_COLUMNS)
     table = table.sort_values("stable_s", na_position="first", kind="stable", ignore_index=True)
-    table.attrs["starts_at_rest"] = episodes.imbalance is None
+    table["note"] = [f"{note} {report.note()}".strip() for note in table.note]
+    table.attrs.update(attributes(report), starts_at_rest=episodes.imbalance is None)
     return table
 
 

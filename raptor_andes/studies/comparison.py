@@ -12,6 +12,7 @@ from raptor_andes.adapter.episodes.single_run import Layout, Solution, other_met
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.plugin.options import METHOD
 from raptor_andes.simd.arrays import Floats, Indices
+from raptor_andes.studies.reading import read
 
 _REFERENCES = {
     METHOD: ("TDS.reltol=1e-8", "TDS.abstol=1e-10", "TDS.raptor_functions=8"),
@@ -58,6 +59,7 @@ class Comparison:
     largest_disagreement: Disagreement | None
     largest_voltage_disagreement: Disagreement | None
     problems: tuple[str, ...]
+    findings: list[dict[str, Any]] = field(default_factory=list, hash=False)  # about PSS/E files
     _solutions: tuple[Solution, ...] = field(default=(), repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -83,11 +85,12 @@ def compare(
     addfile: FilePath | Sequence[FilePath] = (),
     tf: float | None = None,
     config_option: str | Sequence[str] = (),
+    reading: str | None = None,
 ) -> Comparison:
     """Run `case`, with its own events, by RAPTOR, by the method `against`, and by a tight reference.
 
     The reference is RAPTOR at reltol=1e-8, or with `reference="trapezoid"` that method at steps of 1 ms.
-    A method that fails is reported in the result. Bad input raises ValueError.
+    `reading` is as in `screen`. A method that fails is reported in the result. Bad input raises ValueError.
     """
     if against not in other_methods():
         raise Refused(
@@ -95,7 +98,7 @@ def compare(
         )
     if reference not in _REFERENCES:
         raise Refused(f"The reference is {reference!r}, but must be {' or '.join(_REFERENCES)}.")
-    files = read_case(case, addfile, tf, config_option)
+    files, report = read(read_case(case, addfile, tf, config_option), reading)
     first = solve(files, METHOD, dense=True)
     ours = dataclasses.replace(first, seconds=solve(files, METHOD).seconds)
     other = solve(files, against)
@@ -110,6 +113,7 @@ def compare(
         largest_disagreement=_largest(times, gaps, np.arange(gaps.shape[1]), ours, other, tight),
         largest_voltage_disagreement=_largest(times, gaps, ours.layout.voltages, ours, other, tight),
         problems=tuple(_problems(against, ours, other, tight)),
+        findings=report.to_dict()["findings"],
         _solutions=(ours, other, tight),
     )
 

@@ -49,6 +49,16 @@ def blank_row() -> Row:
     return {column: "" if kind is str else math.nan for column, kind in COLUMNS.items()}
 
 
+def stored_settings(path: str | os.PathLike[str]) -> str | None:
+    """Those of the file's first row. `ResultsFile` judges a file that has none."""
+    try:
+        with open(path, encoding="utf-8-sig", newline="") as file:
+            row = next(csv.DictReader(file), {})
+    except (OSError, UnicodeDecodeError, csv.Error):
+        return None
+    return row.get("settings") if row.get("format") else None  # a kill may have cut the row short
+
+
 class ResultsFile:
     """`rows` are those that an earlier run saved, by name. A file that is refused is left as it was."""
 

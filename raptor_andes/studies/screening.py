@@ -21,6 +21,7 @@ from raptor_andes.studies.contingencies import Contingency, Defaults, label
 from raptor_andes.studies.contingency_list import read_list
 from raptor_andes.studies.outcome import FAILED, STABLE, UNSTABLE, Outcome, finish, with_fading_if_needed
 from raptor_andes.studies.preparation import OFF_REST, prepare
+from raptor_andes.studies.reading import CONVERTED, attributes, read
 from raptor_andes.studies.results_file import COLUMNS, ResultsFile, Row, blank_row
 from raptor_andes.studies.workers import Crash, check_workers, run_all
 
@@ -41,6 +42,7 @@ def screen(
     addfile: FilePath | Sequence[FilePath] = (),
     tf: float | None = None,
     config_option: str | Sequence[str] = (),
+    reading: str | None = None,
     out: FilePath | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -54,6 +56,9 @@ def screen(
     finish, and those that it already holds are not run again. The work goes to `workers` local processes
     (one for each core by default), or to the Dask scheduler at the address `scheduler`.
 
+    A raw file is read as by `load_psse`, or with `reading="andes"` as by ANDES. What is found in it is
+    logged, and kept in the table's `attrs["findings"]`.
+
     Raises ValueError for bad input, before anything runs.
     """
     flags = {kinds.BUS_FAULT: bus_faults, kinds.LINE_TRIP: line_trips, kinds.GENERATOR_TRIP: generator_trips}
@@ -64,7 +69,8 @@ def screen(
     if not 0 < recovery_level <= 1:
         raise Refused(f"The recovery level is {recovery_level:g}, but must be above 0 and at most 1.")
     check_workers(workers, scheduler)
-    episodes = prepare(read_case(case, addfile, tf, config_option))
+    files, report = read(read_case(case, addfile, tf, config_option), reading, out)
+    episodes = prepare(files)
     defaults = Defaults(float(start), float(duration), float(reactance))
     chosen = _choose(episodes, [kind for kind in flags if flags[kind]], contingencies, defaults)
     episodes.warm_up()
@@ -88,10 +94,11 @@ def screen(
             if isinstance(result, Crash):
                 result = {"verdict": FAILED, "note": " ".join(result.reason.split())}
             rows[contingency.name] = row = wanted[contingency.name] | result
+            row["note"] = f"{row['note']} {report.note()}".strip()
             if saved is not None:
                 saved.add(row)
     table = pd.DataFrame(sorted((rows[name] for name in wanted), key=_rank), columns=list(COLUMNS))
-    table.attrs["starts_at_rest"] = episodes.imbalance is None
+    table.attrs.update(attributes(report), starts_at_rest=episodes.imbalance is None)
     return table
 
 
@@ -114,6 +121,8 @@ def _settings(episodes: Episodes, recovery_level: float) -> str:
     """Part of the stored format: the same settings must give the same text in every release."""
     options = dict(option.split("=") for option in episodes.case.options)
     given = [f"{name}={options[name]}" for name in sorted(options.keys() - {"TDS.tf", "TDS.method"})]
+    if episodes.case.converted is not None:
+        given.append(CONVERTED)
     return " ".join([f"tf={float(episodes.tf)!r}", f"recovery_level={float(recovery_level)!r}", *given])
 
 

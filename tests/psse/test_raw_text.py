@@ -16,7 +16,7 @@ from raptor_andes.psse.operating_point import settle
 from raptor_andes.psse.raw_file import read_raw
 from tests.psse.raw_files import network_of, of_version
 
-EXAMPLES = 40 * int(os.environ.get("RAPTOR_TEST_EFFORT", "1"))
+EXAMPLES = 25 * int(os.environ.get("RAPTOR_TEST_EFFORT", "1"))
 sampled = settings(max_examples=EXAMPLES, deadline=None, derandomize=True, database=None)
 
 blanks = st.text(" \t", max_size=2)

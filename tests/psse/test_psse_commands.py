@@ -1,0 +1,134 @@
+"""`convert`, `check`, `load_psse` and the studies, on PSS/E files."""
+
+import json
+import math
+from pathlib import Path
+
+import andes
+import openpyxl
+import pandas as pd
+import pytest
+from pytest import approx
+
+import raptor_andes
+from raptor_andes.cli import main
+from tests.psse.raw_files import branch, bus, generator, load, raw
+
+DYR = "1 'GENCLS' 1 4 0 /\n1 'NOSUCH' 1 5 /\n2 'GENCLS' 1 0 0 /\n"
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    """At 50 Hz, 80 MW go over 0.3 pu of 100 MVA to an infinite bus, where a generator has no record."""
+    monkeypatch.chdir(tmp_path)
+    grid = raw(
+        mva=1000,
+        hertz=50,
+        bus=[bus(1, 2, name="=1+1"), bus(2, 3)],
+        load=[load(2, 100, 0)],
+        generator=[generator(1, 80), "2,'1',0,0,999,-999,1,0,1e5,0,0.001", generator(2, 20, unit="W")],
+        branch=[branch(1, 2, x=3)],
+    )
+    Path("one.raw").write_text(grid)
+    Path("one.dyr").write_text(DYR)
+
+
+@pytest.mark.parametrize("name", ["out.xlsx", "out.json"])
+def test_the_written_case_is_the_one_that_python_gets(name, capsys):
+    Path("more.json").write_text('{"Fault": [{"bus": 1, "tf": 1}], "Falut": [{}]}')
+    assert main(["convert", "one.raw", "-a", "one.dyr", "-a", "more.json", "-o", name, "-O", "TDS.tf=7"]) == 0
+    report = capsys.readouterr().out
+    assert "dropped (80.0% of generation): There is no model for NOSUCH" in report
+    assert "Falut" in report and "generator W at bus 2" in report
+    written = andes.load(name, default_config=True, no_output=True)
+    assert (written.config.mva, written.config.freq, written.TDS.config.tf) == (1000, 50, 7)
+    assert (written.Slack.subidx.v, written.Fault.n) == ([1, "W"], 1)
+    assert written.PFlow.run() and written.Bus.a.v[0] == approx(math.asin(0.24), abs=1e-5)
+    if name.endswith("xlsx"):
+        assert {cell.data_type for cell in openpyxl.load_workbook(name)["Bus"][2]} == {"s", "n"}
+    else:
+        system = raptor_andes.load_psse("one.raw", ["one.dyr", "more.json"], default_config=True)
+        assert system.config.freq == 50 and system.findings[0]["share"] == approx(0.8)
+        for model in "Bus", "Line", "PQ", "Slack", "GENCLS":
+            pd.testing.assert_frame_equal(system.models[model].as_df(), written.models[model].as_df())
+    assert written.Bus.name.v[0] == "=1+1"
+
+
+@pytest.mark.parametrize(
+    ("words", "complaint"),
+    [
+        (["one.raw", "-o", "old.txt"], "must end in .xlsx or .json"),
+        (["one.raw", "-o", "nowhere/new.json"], "no folder"),
+        (["one.dyr", "-o", "old.json"], "not a PSS/E raw file"),
+        (["one.raw", "-a", "old.json", "-o", "old.json"], "one of the files to read"),
+        (["bad.raw", "-o", "old.json"], "bad.raw, line 4, field BASKV"),
+    ],
+)
+def test_a_refusal_leaves_the_old_file(words, complaint, capsys):
+    Path("old.json").write_text("{}")
+    Path("bad.raw").write_text(Path("one.raw").read_text().replace("230", "23O"))
+    assert main(["convert", *words]) == 2
+    assert complaint in capsys.readouterr().err and Path("old.json").read_text() == "{}"
+
+
+def test_check_takes_any_case(capsys):
+    assert main(["check", andes.get_case("kundur/kundur_full.xlsx")]) == 0
+    assert "Nothing was found" in capsys.readouterr().out
+    grid = {
+        "Bus": [{"idx": 1}, {"idx": 2, "v0": 0.95, "a0": -0.1}],
+        "Slack": [{"bus": 1}],
+        "Line": [{"bus1": 1, "bus2": 2, "x": 0.1}],
+    }
+    for megawatts, gap, words in (0, approx(0.05), "without dynamics"), (900, None, "does not converge"):
+        Path("case.json").write_text(
+            json.dumps(grid | {"PQ": [{"bus": 2, "p0": megawatts / 100, "vmin": 0.01}]})
+        )
+        assert main(["check", "case.json", "--json"]) == 1
+        report = json.loads(capsys.readouterr().out)
+        assert report["flow_gap_pu"] == gap and words in report["findings"][-1]["message"]
+
+
+def test_cct_on_the_files_bases_meets_the_equal_areas_in_worker_processes(caplog):
+    table = raptor_andes.cct(
+        "one.raw", [1, 2], addfile="one.dyr", tf=3, longest=0.4, resolution=0.004, workers=2
+    )
+    far = complex(math.sqrt(1 - 0.24**2), 0.24)
+    first = math.atan2(0.48, 2 * far.real - 1)
+    critical = math.acos((math.pi - 2 * first) * math.sin(first) - math.cos(first))
+    row = table.set_index("bus").loc[1]
+    assert row.stable_s <= math.sqrt(16 * (critical - first) / (2 * math.pi * 50 * 0.8)) <= row.unstable_s
+    assert (
+        "NOSUCH" in row.note and "NOSUCH" in table.attrs["findings"][0]["message"] and "NOSUCH" in caplog.text
+    )
+
+
+def test_compare_carries_the_findings():
+    result = raptor_andes.compare("one.raw", addfile="one.dyr", tf=0.1)
+    assert [finding["kind"] for finding in result.to_dict()["findings"][:2]] == ["dropped", "netted"]
+
+
+def test_a_results_file_keeps_to_one_reading(caplog):
+    grid = raw(  # with all the fields that ANDES's reader needs
+        bus=[bus(1, 2), bus(2, 3)],
+        generator=[generator(1, 80) + ",999,0", generator(2) + ",999,0"],
+        branch=[branch(1, 2, x=0.3)],
+    )
+    Path("one.raw").write_text(grid)
+
+    def screen(out, **more):
+        return raptor_andes.screen("one.raw", addfile="one.dyr", tf=1.3, out=out, workers=1, **more)
+
+    screen("old.csv", line_trips=True, reading="andes")
+    assert set(pd.read_csv("old.csv").settings) == {
+        "tf=1.3 recovery_level=0.9"
+    }  # as before there was a choice
+    table = screen("old.csv", line_trips=True, bus_faults=True)
+    assert "keeps that reading" in caplog.text and "already holds 1 of the 3" in caplog.text
+    assert table.attrs["findings"][0]["kind"] == "misread"
+    screen("new.csv", bus_faults=True)
+    assert pd.read_csv("new.csv").note.str.contains("no model for NOSUCH").all()
+    for out, other in ("old.csv", "psse"), ("new.csv", "andes"):
+        before = Path(out).read_bytes()
+        with pytest.raises(ValueError, match="reading=psse"):
+            screen(out, bus_faults=True, reading=other)
+        assert Path(out).read_bytes() == before
