@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 from raptor_andes.adapter.episodes.disturbances import Device, Episodes
 from raptor_andes.adapter.errors import Refused
+from raptor_andes.adapter.misreadings import SWAPPED
+from raptor_andes.studies.netted import netted_generators
 
 BUS_FAULT, LINE_TRIP, GENERATOR_TRIP = "bus fault", "line trip", "generator trip"
 START, DURATION, REACTANCE = 1.0, 0.1, 1e-4  # the last is ANDES's own default
@@ -59,7 +61,9 @@ def after(start: float, duration: float) -> float:
 def label(device: Device) -> str:
     """Such as "Bus 7", or "Line_3" where the idx holds the model's name. `Finder` takes it back."""
     idx = _plain(device.idx)
-    return idx if idx.casefold().startswith(device.model.casefold()) else f"{device.model} {idx}"
+    record = device.model.removesuffix("_PSSE")
+    models = record.casefold(), SWAPPED.get(record, record).casefold()  # a converted idx is ANDES's
+    return idx if idx.casefold().startswith(models) else f"{device.model} {idx}"
 
 
 class Finder:
@@ -97,7 +101,7 @@ def finders(episodes: Episodes) -> dict[str, Finder]:
     return {
         BUS_FAULT: Finder("bus", episodes.buses),
         LINE_TRIP: Finder("line", episodes.lines),
-        GENERATOR_TRIP: Finder("generator", episodes.generators),
+        GENERATOR_TRIP: Finder("generator", [*episodes.generators, *netted_generators(episodes.case)]),
     }
 
 

@@ -19,6 +19,7 @@ from raptor_andes.simd.arrays import Floats
 from raptor_andes.studies import contingencies as kinds
 from raptor_andes.studies.contingencies import Contingency, Defaults, label
 from raptor_andes.studies.contingency_list import read_list
+from raptor_andes.studies.netted import Netted
 from raptor_andes.studies.outcome import FAILED, STABLE, UNSTABLE, Outcome, finish, with_fading_if_needed
 from raptor_andes.studies.preparation import OFF_REST, prepare
 from raptor_andes.studies.reading import CONVERTED, attributes, read
@@ -172,7 +173,7 @@ def _disturb(episodes: Episodes, contingency: Contingency, fade: float) -> Outco
         episodes.clear(contingency.device, contingency.last_event)
     tripped = contingency.open_line if contingency.kind == kinds.BUS_FAULT else contingency.device
     if tripped is not None:
-        episodes.trip(tripped, contingency.last_event)
+        episodes.trip(tripped.load if isinstance(tripped, Netted) else tripped, contingency.last_event)
     return finish(episodes, episodes.tf, contingency.last_event)
 
 

@@ -102,6 +102,17 @@ def test_cct_on_the_files_bases_meets_the_equal_areas_in_worker_processes(caplog
     )
 
 
+def test_generators_keep_their_names_when_netted_or_given_another_model():
+    Path("one.raw").write_text(Path("one.raw").read_text().replace("2,'W',20", "1,'W',20"))
+    Path("one.dyr").write_text(
+        "1 'GENSAL' 1 7 0.04 0.06 4 0 1.2 0.8 0.4 0.3 0.12 0 0 /\n2 'GENCLS' 1 0 0 /\n"
+    )
+    table = raptor_andes.screen("one.raw", addfile="one.dyr", generator_trips=True, tf=1.3, workers=1)
+    assert set(table.device) == {"GENCLS_1", "GENROU_2", "PV 3"}
+    # With 20 MW less on the line, the machine beside it is loaded more at first, and slows down.
+    assert table.set_index("device").lowest_frequency_hz["PV 3"] < 49.95
+
+
 def test_compare_carries_the_findings():
     result = raptor_andes.compare("one.raw", addfile="one.dyr", tf=0.1)
     assert [finding["kind"] for finding in result.to_dict()["findings"][:2]] == ["dropped", "netted"]
