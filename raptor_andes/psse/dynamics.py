@@ -101,7 +101,10 @@ class _Plants:
     def build(self, names: dict[int, str]) -> None:
         values = Values(self._system, self._notes)
         for group, role in _ROLES.items():
-            for generator, record in sorted(self._records[group].items(), key=lambda item: item[1].lines[0]):
+            records = sorted(self._records[group].items(), key=lambda item: item[1].lines[0])
+            if group == "SynGen":  # ANDES takes all of a model's machine ids for numbers if the first is one
+                records.sort(key=lambda item: item[0].id.isdecimal())
+            for generator, record in records:
                 if role.parent is None and generator.idx in self._modelled_before:
                     self._note("dropped", "Another file has modelled this generator.", record, generator)
                 elif role.parent is not None and (role.parent, generator) not in self._devices:

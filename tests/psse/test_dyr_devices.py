@@ -153,6 +153,15 @@ def test_a_compensator_starts_at_rest_and_works_on_the_machines_rating():
     assert seen == approx(rise() - before, abs=1e-6) and np.abs(seen).min() > 1e-3
 
 
+def test_machines_of_one_model_may_have_numbers_and_words_for_ids():
+    grid = star(2, [generator(at, 10, unit="W") for at in (1, 2)])
+    dyr = "".join(
+        record(at, model, unit=unit) for at, model in ((1, "GENCLS"), (2, "GENSAL")) for unit in "1W"
+    )
+    system = solved(read(grid, dyr)[0])
+    assert system.SynGen.get("subidx", ["GENCLS_2", "GENCLS_1", "GENROU_4", "GENROU_3"]) == ["W", 1, "W", 1]
+
+
 def test_a_netted_swing_hands_over_and_the_flow_stays():
     grid = star(4)
     whole = solved(read(grid, plants(*((k, "GENCLS") for k in range(1, 5))))[0])
