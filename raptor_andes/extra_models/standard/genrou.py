@@ -30,7 +30,7 @@ class GENROU_PSSE(StandardModel, GENROU):
 
     def __init__(self, system: Any = None, config: Any = None) -> None:
         GENROU.__init__(self, system, config)
-        del self.subidx
+        delattr(self, "subidx")
         self.subidx = _MachineId(
             model="StaticGen", src="subidx", indexer=self.gen, export=False, vtype=str, info="PSS/E unit id"
         )

@@ -12,6 +12,7 @@ from raptor_andes.extra_models.standard.limited_blocks import polyline
 from raptor_andes.extra_models.standard.parameters import Choice, per_unit, positive_seconds, seconds
 
 _RELEASE = 100  # rated currents by which the low-voltage limit rises for each p.u. above its breakpoint
+_FOLLOWING = 0.005  # seconds in which the state follows that limit, which binds the output at once
 _UNLIMITED = 1e4  # rated currents
 
 
@@ -93,11 +94,15 @@ class REGCA1_PSSE(Diagram):
         self.derive("rise", "Lvplsw * safe_div(Lvpl1, Brkpt - Zerox)")
         bends = {"Zerox": "rise", "Brkpt": f"Lvplsw * {_RELEASE} * base"}
         polyline(self, "LVPL", "vm", "(1 - Lvplsw) * no_ceiling", bends, "low-voltage limit")
-        self.lag("Ip", "Ipcmd", "Tg", "active current")
+        # ANDES's anti-windup limit would pass by a state that falls more slowly than the limit does.
+        self.signal("to_command", "Ipcmd - Ip", "pull of the command")
+        self.signal("to_limit", f"Tg / {_FOLLOWING} * (LVPL - Ip)", "pull of the low-voltage limit")
+        pull = self.lesser("pull", "to_command", "to_limit", "lesser pull")
+        self.state("Ip", pull, "Ipcmd", "active current", "Tg")
         self.derive("Ip_step", "Tg * Rrpwr")  # ANDES limits a lag's rate times its time constant
         self.Ip_rate = RateLimiter(self.Ip, self.Ip_step, self.Ip_step, no_lower=True)
-        self.hold_within("Ip", "LVPL", "LVPL", no_lower=True)
-        return f"{share} * Ip"
+        floor = self.derive("no_floor", "-no_ceiling")
+        return f"{share} * {self.clip('Ipout', 'Ip', floor, 'LVPL', 'active current within its limit')}"
 
     def _reactive_current(self) -> str:
         """The command has WECC's sign: it is negative for a plant that gives reactive power."""

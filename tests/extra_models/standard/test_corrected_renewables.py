@@ -180,6 +180,12 @@ LIMITS = {
         {"Lvpl1": 1.0, "Rrpwr": 1.0, "Tfltr": 0.01}, voltage(-0.4), Ip={HELD: 0.4, SOON: 0.5, END: LOAD}
     ),
     "Zerox": converter({}, voltage(-0.7), Ip={HELD: 0, END: LOAD}),
+    "a limit that overtakes a falling current": (
+        ({"Tg": 1.0}, SOLAR, DIP | {"Imax": 0.7}),
+        voltage(-0.7),
+        CONVERTER,
+        {"Ipout": {0.1: 0}},
+    ),
     "Brkpt": converter({"Lvpl1": 0.3}, voltage(-0.05), Ip={HELD: LOAD}),
     "Volim": converter({}, voltage(0.3), Iqout={HELD: IQ - 0.07}),
     "Iolim": converter({"Khv": 20.0}, voltage(0.3), Iqout={HELD: -1.3}),
