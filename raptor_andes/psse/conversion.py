@@ -31,9 +31,8 @@ def require_raw(case: Case) -> None:
 def convert(case: Case) -> tuple[Tables, list[Finding], float]:
     """Also gives the generation in MW, before any of it is netted."""
     with refusing(case), warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", RuntimeWarning
-        )  # ANDES's equations evaluate the branches not taken too
+        # ANDES's equations evaluate the branches not taken too.
+        warnings.simplefilter("ignore", RuntimeWarning)
         system = empty_system(case)
         findings = add_grid(system, *case.files[0])
         megawatts, dyr_files = generation(system), []

@@ -52,7 +52,7 @@ class Shunt:
     bus: int
     on: bool
     admittance: complex
-    name: str | None = None
+    branch: int | None = None  # the number of the one that it is switched with
 
 
 @dataclass

@@ -165,23 +165,14 @@ def _give_ties_an_impedance(network: Network) -> None:
 
 
 def _place_end_shunts(network: Network) -> None:
-    """ANDES 2.0 applies a line's `g1` and `b1` at both ends, and `g2` and `b2` at neither."""
-    uneven = []
+    """ANDES's `Line` can hold only what both ends share."""
     for number, branch in enumerate(network.branches, 1):
         first, second = branch.end_shunts
         common = complex(_common(first.real, second.real), _common(first.imag, second.imag))
         branch.charging += 2 * common
         for bus, rest in (branch.bus1, first - common), (branch.bus2, second - common):
             if rest:
-                network.shunts.append(Shunt(bus, branch.on, rest, f"Line_{number} at bus {bus}"))
-            if rest and branch.on:
-                uneven.append((abs(rest) * network.mva, f"Line_{number} at bus {bus}"))
-    network.note(
-        "approximated",
-        "Magnetising admittances, and line shunts that differ between the ends, become shunts at the buses. "
-        "They stay connected if their branch trips.",
-        [f"{name} ({size:.3g} MVA)" for size, name in sorted(uneven, reverse=True)],
-    )
+                network.shunts.append(Shunt(bus, branch.on, rest, number))
 
 
 def _common(first: float, second: float) -> float:

@@ -107,5 +107,9 @@ def _add_branches_and_shunts(system: Any, network: Network, kv: dict[int, float]
             phi=branch.shift,
         )
     for shunt in network.shunts:
-        row = {"u": int(shunt.on), "name": shunt.name, "bus": shunt.bus, "Vn": kv[shunt.bus]}
-        system.add("Shunt", base | row, g=shunt.admittance.real, b=shunt.admittance.imag)
+        row = {"bus": shunt.bus, "g": shunt.admittance.real, "b": shunt.admittance.imag}
+        if shunt.branch is None:
+            system.add("Shunt", base | row, u=int(shunt.on), Vn=kv[shunt.bus])
+        else:
+            line = system.Line.idx.v[shunt.branch - 1]
+            system.add("EndShunt", row, name=f"{line} at bus {shunt.bus}", line=line)

@@ -211,7 +211,19 @@ def test_a_line_shunt_acts_at_its_own_end_and_a_low_voltage_keeps_its_load():
         )
     )
     assert [voltage(system, 2), voltage(system, 3)] == approx([1 / 1.05, 0.75], abs=1e-6)
-    assert named(findings, "approximated") == ["Line_1 at bus 2 (30 MVA)"]
+    assert not named(findings, "approximated")
+
+
+@pytest.mark.parametrize("method", ["trapezoid", "raptor"])
+def test_a_line_shunt_is_switched_with_its_line(method):
+    branches = [branch(1, 2, ends="0,0,0,-0.5"), branch(1, 2)]
+    system, _ = flow_of(raw(bus=[bus(1, 3), bus(2)], generator=[generator(1)], branch=branches))
+    vars(system.TDS.config).update(method=method, no_tqdm=1, tf=0.1)
+    for status, expected in (1, 1 / 1.025), (0, 1), (1, 1 / 1.025):
+        if system.TDS.initialized:
+            system.Line.set_status("Line_1", status)
+            system.TDS.config.tf += 0.1
+        assert system.TDS.run(no_summary=True) and voltage(system, 2) == approx(expected, abs=1e-4)
 
 
 def test_a_flow_without_a_solution_is_named_and_no_swing_is_refused():

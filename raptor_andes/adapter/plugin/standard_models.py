@@ -40,7 +40,7 @@ def _with(models: dict[str, Any], new: Any) -> OrderedDict[str, Any]:
 
 def attribute(system: Any, name: str) -> Any:
     """`System.__getattr__`."""
-    if name.isupper() and "is_setup" in vars(system):  # not while it is being made or unpickled
+    if name[:1].isupper() and "is_setup" in vars(system):  # not while it is being made or unpickled
         build(system, [name])
     return object.__getattribute__(system, name)
 

@@ -8,6 +8,7 @@ from raptor_andes.extra_models.standard.base import StandardModel
 from raptor_andes.extra_models.standard.commutator_exciters import ESDC2A_PSSE, IEEET1_PSSE
 from raptor_andes.extra_models.standard.compensator import IEEEVC_PSSE
 from raptor_andes.extra_models.standard.dc_exciters import DC4B, ESDC1A_PSSE, EXDC1, IEEET2
+from raptor_andes.extra_models.standard.end_shunt import EndShunt
 from raptor_andes.extra_models.standard.genrou import GENROU_PSSE
 from raptor_andes.extra_models.standard.ggov1 import GGOV1
 from raptor_andes.extra_models.standard.hygov import HYGOV_PSSE
@@ -55,5 +56,5 @@ MODELS: tuple[type[StandardModel], ...] = (
     REECB1_PSSE,
     REPCA1_PSSE,
 )
-BY_NAME = {model.__name__: model for model in MODELS}
+BY_NAME = {model.__name__: model for model in (*MODELS, EndShunt)}
 BY_RECORD = {model.record: model for model in MODELS}
