@@ -216,7 +216,7 @@ def test_a_line_shunt_acts_at_its_own_end_and_a_low_voltage_keeps_its_load():
 
 @pytest.mark.parametrize("method", ["trapezoid", "raptor"])
 def test_a_line_shunt_is_switched_with_its_line(method):
-    branches = [branch(1, 2, ends="0,0,0,-0.5"), branch(1, 2)]
+    branches = [branch(1, 2, ends="0,0,0,-0.5"), branch(1, 2), branch(1, 2, ends="0,0,0,-0.7", status=0)]
     system, _ = flow_of(raw(bus=[bus(1, 3), bus(2)], generator=[generator(1)], branch=branches))
     vars(system.TDS.config).update(method=method, no_tqdm=1, tf=0.1)
     for status, expected in (1, 1 / 1.025), (0, 1), (1, 1 / 1.025):

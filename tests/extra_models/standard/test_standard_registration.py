@@ -6,7 +6,7 @@ import andes
 import pytest
 from openpyxl import load_workbook
 
-from raptor_andes.extra_models.standard import BY_NAME
+from raptor_andes.extra_models.standard import BY_NAME, BY_RECORD
 from raptor_andes.extra_models.standard.diagram import Diagram
 from tests.extra_models.standard.bench import Bench, lead_lag
 
@@ -30,7 +30,7 @@ def complete():
 
 def test_parents_are_initialised_before_their_controls(complete):
     order = list(complete.models)
-    for name in BY_NAME:
+    for name in (model.__name__ for model in BY_RECORD.values()):
         for link in complete.models[name].idx_params.values():
             if link.status_parent and link.model in complete.groups:
                 assert all(
