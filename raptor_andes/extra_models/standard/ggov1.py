@@ -1,4 +1,4 @@
-"""GGOV1, after OpenIPSL and the IEEE's report PES-TR1."""
+"""GGOV1, after OpenIPSL."""
 
 from collections.abc import Iterator
 
