@@ -6,7 +6,7 @@ import andes
 import pytest
 from openpyxl import load_workbook
 
-from raptor_andes.extra_models.standard import BY_NAME, BY_RECORD
+from raptor_andes.extra_models.standard import BY_NAME
 from raptor_andes.extra_models.standard.diagram import Diagram
 from tests.extra_models.standard.bench import Bench, lead_lag
 
@@ -28,14 +28,14 @@ def complete():
     return system
 
 
-def test_parents_are_initialised_before_their_controls(complete):
-    order = list(complete.models)
-    for name in (model.__name__ for model in BY_RECORD.values()):
-        for link in complete.models[name].idx_params.values():
-            if link.status_parent and link.model in complete.groups:
-                assert all(
-                    order.index(parent) < order.index(name) for parent in complete.groups[link.model].models
-                )
+def test_each_is_initialised_where_andes_initialises_its_own_kind(complete):
+    """ANDES's own models of a group begin before all that reads them, and after all that they read."""
+    order = list(complete.models.values())
+    for place, model in enumerate(order):
+        if model.class_name in BY_NAME:
+            following = next(other for other in order[place:] if other.class_name not in BY_NAME)
+            own = [other for other in order if other.group == model.group and other.class_name not in BY_NAME]
+            assert following is own[0], model.class_name
     complete.check_group_common()
 
 
@@ -50,7 +50,7 @@ def test_the_order_does_not_depend_on_that_of_naming(complete):
 
 def test_every_parameter_is_explained_and_every_field_is_a_parameter(complete):
     for model in (complete.models[name] for name in BY_NAME):
-        if isinstance(model, Diagram) or model.group == "SynGen":
+        if isinstance(model, Diagram) or model.class_name in ("GENROE", "GENSAE", "GENSAL"):
             assert set(model.dyr_fields) - set(model.params) <= {"H", "BUS2", "ID2"}
             given = [param for param in model.num_params.values() if param.export]
             assert all(param.info and param.unit for param in given), model.class_name
