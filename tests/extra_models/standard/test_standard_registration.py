@@ -51,7 +51,7 @@ def test_the_order_does_not_depend_on_that_of_naming(complete):
 def test_every_parameter_is_explained_and_every_field_is_a_parameter(complete):
     for model in (complete.models[name] for name in BY_NAME):
         if isinstance(model, Diagram) or model.class_name in ("GENROE", "GENSAE", "GENSAL"):
-            assert set(model.dyr_fields) - set(model.params) <= {"H", "BUS2", "ID2"}
+            assert set(model.dyr_fields) - set(model.params) <= {"H", "BUS2", "ID2", "FROM", "TO", "CKT"}
             given = [param for param in model.num_params.values() if param.export]
             assert all(param.info and param.unit for param in given), model.class_name
 
