@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from raptor_andes.integrator.trajectory_kernels import values_at
-from raptor_andes.simd.arrays import Floats, Indices
+from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices
 
 
 def chebyshev(s: Floats, terms: int) -> Floats:
@@ -48,6 +48,11 @@ class Piece:
 
     def until(self, end: float) -> "Piece":
         return Piece(self.start, end, self.length, self.origin, self.increments, self.table)
+
+    @property
+    def patched(self) -> Indices:
+        """The variables that follow pieces of their own."""
+        return NO_INDICES
 
     def breaks(self) -> Floats:
         """The times inside it at which it is not smooth."""

@@ -69,6 +69,10 @@ class Patched(Piece):
     def until(self, end: float) -> "Patched":
         return Patched(self.start, end, self.length, self.origin, self.increments, self.table, self.patches)
 
+    @property
+    def patched(self) -> Indices:
+        return self.patches.variables
+
     def breaks(self) -> Floats:
         times = np.unique(self.patches.spans[:, :2])
         return times[(times > self.start) & (times < self.end)]
