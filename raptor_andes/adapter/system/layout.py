@@ -35,7 +35,8 @@ class Layout:
         is_kept = np.ones(self.stored, dtype=bool)
         self._outputs: list[Indices] = [NO_INDICES]  # the column of each output of DERIVED
         for part in parts:
-            part.take_out(frozenset(name for name in part.symbolic.explicit if _is_free(part, name, needed)))
+            least = {name: _least_coefficient(part, name, needed) for name in part.symbolic.explicit}
+            part.take_out({name: size == 1 for name, size in least.items() if size > 0})
             derived = [address_of(system, getattr(part.model, name)) for name in part.traced.derived]
             is_kept[joined(derived)] = False
             observed = [getattr(part.model, name).a + self.stored for name in part.symbolic.observables or ()]
@@ -78,18 +79,20 @@ def _needed(system: Any, parts: list[Part]) -> Mask:
     return needed
 
 
-def _is_free(part: Part, name: str, needed: Mask) -> bool:
+def _least_coefficient(part: Part, name: str, needed: Mask) -> float:
+    """The size of a variable's own in its equation: 0 if it must be solved for, and 1 for a constant."""
     if np.count_nonzero(needed[address_of(part.model.system, getattr(part.model, name))]):
-        return False
+        return 0.0
     nodes = part.symbolic.explicit[name].coefficient
     if nodes[-1].op is Op.CONSTANT:
-        return True
+        return 1.0
     if any(node.key in part.symbolic.remembered for node in nodes):
-        return False
+        return 0.0
     # A trip is too common an event to start afresh for, so the coefficient must survive one.
     statuses = (None, 0.0, 1.0) if any(node.key in STATUSES for node in nodes) else (None,)
     with np.errstate(all="ignore"):
-        return all(np.isfinite(c / c).all() for c in (_evaluate(part, nodes, status) for status in statuses))
+        sizes = np.abs(np.hstack([_evaluate(part, nodes, status) for status in statuses]))
+    return float(sizes.min()) if np.isfinite(sizes).all() else 0.0
 
 
 def _evaluate(part: Part, nodes: Sequence[Node], status: float | None) -> Any:

@@ -39,9 +39,10 @@ class Part:
         self.sliding: frozenset[int] = frozenset()
         self.symbolic = symbolic(model, equations, self.sliding, driven, tuple(levels))
 
-    def take_out(self, explicit: frozenset[str]) -> None:
-        """Of these variables, as many as it can."""
-        self.traced = trace(self.symbolic, derivable(self.symbolic, explicit))
+    def take_out(self, explicit: Mapping[str, bool]) -> None:
+        """Of these variables, as many as it can. Each comes with whether its coefficient is one."""
+        undivided = frozenset(name for name in explicit if explicit[name])
+        self.traced = trace(self.symbolic, derivable(self.symbolic, frozenset(explicit), undivided))
 
     def bind(self, place: Indices, first_extra: int) -> None:
         self._place, self.first_extra = place, first_extra

@@ -32,11 +32,14 @@ def explicit_variables(forces: Mapping[str, Node], switches: Sequence[Switch]) -
     return found
 
 
-def assignable(explicit: Mapping[str, Explicit], allowed: Collection[Hashable]) -> tuple[str, ...]:
+def assignable(
+    explicit: Mapping[str, Explicit], allowed: Collection[Hashable], undivided: Collection[Hashable]
+) -> tuple[str, ...]:
     """As many of the allowed ones as can be worked out one after another. One of each loop is left out.
 
     So is a curved value over a parameter, such as a machine's current. The division magnifies the curvature,
-    and the iteration converges far better with that variable among the unknowns.
+    and the iteration converges far better with that variable among the unknowns. The `undivided` have a
+    coefficient of one.
     """
     depths: dict[Hashable, int] = {}
     curved: set[Hashable] = set()
@@ -50,7 +53,7 @@ def assignable(explicit: Mapping[str, Explicit], allowed: Collection[Hashable]) 
             depths[name] = 1 + max([depth(other, (*path, name)) for other in own.reads], default=0)
             if own.curved or not (curved - left_out).isdisjoint(own.reads):
                 curved.add(name)
-            if depths[name] > _DEEPEST or (name in curved and own.coefficient[-1].op is not Op.CONSTANT):
+            if depths[name] > _DEEPEST or (name in curved and name not in undivided):
                 left_out.add(name)
         return 0 if name in left_out else depths.get(name, 0)
 

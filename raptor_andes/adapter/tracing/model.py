@@ -38,8 +38,8 @@ def traces_made() -> int:
 
 
 @functools.cache
-def derivable(model: SymbolicModel, allowed: frozenset[str]) -> tuple[str, ...]:
-    return assignable(model.explicit, allowed)
+def derivable(model: SymbolicModel, allowed: frozenset[str], undivided: frozenset[str]) -> tuple[str, ...]:
+    return assignable(model.explicit, allowed, undivided)
 
 
 @functools.cache
