@@ -169,4 +169,4 @@ def _try(
             episodes.trip(search.open_line, clear)
         return finish(episodes, episodes.tf, clear)
 
-    return with_fading_if_needed(episodes, attempt), checkpoint or earlier
+    return with_fading_if_needed(episodes, attempt, clear), checkpoint or earlier

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from raptor_andes.adapter.episodes.disturbances import Episodes, Island
+from raptor_andes.adapter.plugin.options import FADE_LEVELS
 from raptor_andes.simd.arrays import Floats
 
 STABLE, UNSTABLE, FAILED = "stable", "unstable", "failed"
-_LOOK_EVERY = 0.5  # seconds
+_LOOK_EVERY, _LINGERING = 0.5, 0.02  # seconds
 
 
 @dataclass(frozen=True)
@@ -26,14 +27,23 @@ class Outcome:
     fading: str = ""  # how the model was changed, if it had to be
 
 
-def with_fading_if_needed(episodes: Episodes, attempt: Callable[[float], Outcome]) -> Outcome:
+def with_fading_if_needed(
+    episodes: Episodes, attempt: Callable[[float], Outcome], last_event: float
+) -> Outcome:
     """`attempt` runs an episode at a level of fading. The equations as they are come first."""
-    outcome = attempt(0.0)
+    outcome, used = attempt(0.0), 0.0
     for level in episodes.fade_levels:
         if "TDS.raptor_fade" not in outcome.reason:  # a failure names the option if that may help
             break
-        outcome = replace(attempt(level), fading=episodes.fading())
-    return outcome
+        outcome, used = replace(attempt(level), fading=episodes.fading()), level
+    if not used or outcome.verdict == FAILED or episodes.faded_until() <= last_event + _LINGERING:
+        return outcome
+    other = FADE_LEVELS[0] if used == FADE_LEVELS[-1] else FADE_LEVELS[-1]
+    verdict = attempt(other).verdict
+    doubt = f"so the measures rest on the level. At {other:g} pu the verdict is the same."
+    if verdict != outcome.verdict:
+        doubt = f"and THE VERDICT RESTS ON THE LEVEL: at {other:g} pu it is {verdict}."
+    return replace(outcome, fading=f"{outcome.fading} The fading outlasts the disturbance, {doubt}")
 
 
 def finish(episodes: Episodes, until: float, tripped_at: float = math.inf) -> Outcome:

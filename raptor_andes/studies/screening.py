@@ -146,7 +146,8 @@ def _rank(row: Row) -> tuple:
 
 def _run(episodes: Episodes, contingency: Contingency, recovery_level: float) -> Row:
     began = time.perf_counter()
-    outcome = with_fading_if_needed(episodes, functools.partial(_disturb, episodes, contingency))
+    attempt = functools.partial(_disturb, episodes, contingency)
+    outcome = with_fading_if_needed(episodes, attempt, contingency.last_event)
     row = {} if outcome.verdict == FAILED else _measure(episodes, contingency, outcome, recovery_level)
     notes = [
         outcome.reason,

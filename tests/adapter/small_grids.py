@@ -1,7 +1,7 @@
 """An infinite bus, a middle bus to fault, and a far bus with the device under test."""
 
 import andes
-from andes.core import Algeb, ExtAlgeb, IdxParam, Model, ModelData, NumParam, State
+from andes.core import Algeb, ConstService, ExtAlgeb, IdxParam, LessThan, Model, ModelData, NumParam, State
 
 from tests.adapter.support import configure, install
 
@@ -60,6 +60,16 @@ def _conductance(self):
     self.power = Algeb(v_str="k * v * v", e_str="k * v * v - power")
 
 
+def _dropping(self):
+    self.least = ConstService("0.4")
+    self.low = LessThan(self.v, self.least)
+
+
+def _linked(self):
+    self.to = IdxParam(model="Bus")
+    self.far = ExtAlgeb(model="Bus", src="a", indexer=self.to, e_str="-k * v")
+
+
 def _numeric(self):
     self.flags.g_num = True
 
@@ -75,4 +85,6 @@ Rectangular = device(
 Locked = device("Locked", "-ue * current * v * cos(a - phase)", "-ue * current * v * sin(a - phase)", _locked)
 Conductance = device("Conductance", "power", "0", _conductance)
 Numeric = device("Numeric", "0", "0", _numeric, g_numeric=_draw_current)
+Dropping = device("Dropping", "k * low_z0", "0", _dropping)
+Link = device("Link", "k * v", "0", _linked)
 Rising = device("Rising", "k * dae_t", None)

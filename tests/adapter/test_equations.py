@@ -26,7 +26,7 @@ WITH_SERVICES = [f"ieee14/ieee14_{name}.xlsx" for name in ("wt3", "esd1", "esst4
 
 @pytest.fixture
 def all_unknown(monkeypatch):
-    monkeypatch.setattr("raptor_andes.adapter.system.layout._is_free", lambda *_: False)
+    monkeypatch.setattr("raptor_andes.adapter.system.layout._least_coefficient", lambda *_: 0.0)
 
 
 def perturbed(case):
@@ -112,7 +112,7 @@ def test_every_registered_model_is_traced():
         assert not any(services.is_numeric(item) for item in model.services_var.values()), name
         if name != "ESDC1A":
             traced = symbolic(model, None, frozenset(), frozenset())
-            trace(traced, derivable(traced, frozenset(traced.explicit)))
+            trace(traced, derivable(traced, *[frozenset(traced.explicit)] * 2))
             hosted += [name] if traced.hosted else []
     assert hosted == ["FreqDiv"]
 

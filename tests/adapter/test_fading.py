@@ -150,6 +150,20 @@ def test_a_fade_lasts_through_a_snapshot_and_ends_with_the_option(tmp_path):
     assert [(fade.start, fade.end) for fade in raptor_andes.stats(system).fades] == [(0.12, 0.16)]
 
 
+def test_a_load_that_drops_out_sees_the_true_voltage():
+    assert during(run(at_far_bus(small.Dropping, SHORTED, raptor_fade=0.5))) == approx(SOURCE, rel=1e-5)
+
+
+def test_a_link_goes_on_unchanged_at_its_healthy_end():
+    system = chain([("Link", {"bus": 3, "to": 1, "k": 0.1}), SHORTED], [small.Link], raptor_fade=0.5, tf=0.15)
+    assert -run(system).Link.far.e[0] == approx(0.1 * during(system))
+
+
+def test_another_method_says_that_it_fades_nothing(caplog):
+    run(build(REGCA1, method="trapezoid", raptor_fade=0.5, tf=0.05))
+    assert "trapezoid fades nothing" in caplog.text
+
+
 def test_a_load_that_appears_later_fades_too():
     add = [("PQ", {"idx": 1, "bus": 3}), alter("PQ", 1, "Ppf", 0.05, 0.4), SHORTED]
     system = run(chain(add, options=["PQ.p2p=1", "PQ.p2z=0"], raptor_fade=0.4))

@@ -139,3 +139,25 @@ def test_machines_that_share_a_centre_of_inertia_stop_the_whole_grid(monkeypatch
     assert stats("kundur/kundur_full.xlsx").local_events
     joined = stats("kundur/kundur_coi.xlsx")
     assert joined.events and not joined.local_intervals
+
+
+def test_a_high_gain_behind_a_plants_switch_is_not_taken_for_a_fold(monkeypatch):
+    """The stabiliser swings between its limits, and passes straight through to the field voltage."""
+    stabiliser = {"A1": 1.013, "A2": 0.013, "A5": 1.013, "A6": 0.113, "T1": 10, "T2": 0.02, "KS": 20}
+    controls = [
+        device
+        for k in (1, 2, 3, 4)
+        for device in [
+            ("ESST4B_PSSE", {"idx": f"static {k}", "syn": k, "TA": 0}),
+            ("IEEEST_PSSE", {"avr": f"static {k}", "T5": 1.65, "T6": 1.65, **stabiliser}),
+        ]
+    ]
+
+    def case():
+        return build(add=[*controls, fault(7, xf=0.02)], change={"EXDC2.u": 0}, tf=1.5)
+
+    whole = run(case())
+    divide(monkeypatch)
+    local = run(case())
+    assert raptor_andes.stats(local).local_events
+    assert np.abs(series(local, "Bus.v") - series(whole, "Bus.v")).max() < 1e-4

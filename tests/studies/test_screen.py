@@ -159,3 +159,11 @@ def test_a_run_that_would_stop_is_faded_and_its_row_says_so():
     assert "=0.2: REGCA1 1" in low.note["Bus 9"] and off.verdict["Bus 9"] == "failed"
     assert rows.angle_spread_deg["Bus 1"] == low.angle_spread_deg["Bus 1"] == off.angle_spread_deg["Bus 1"]
     assert low.angle_spread_deg["Bus 9"] == pytest.approx(rows.angle_spread_deg["Bus 9"], abs=0.1)
+
+
+def test_a_verdict_that_rests_on_the_level_says_so():
+    fault = pd.DataFrame({"kind": ["bus fault"], "device": 8, "start": 0.1, "duration": 0.1})
+    loads = ["PQ.p2p=1", "PQ.q2q=1", "PQ.p2z=0", "PQ.q2z=0"]
+    case = andes.get_case("kundur/kundur_full.xlsx")
+    row = raptor_andes.screen(case, contingencies=fault, tf=4, config_option=loads, workers=1).iloc[0]
+    assert row.verdict == "unstable" and "RESTS ON THE LEVEL: at 0.9 pu it is stable" in row.note

@@ -122,6 +122,9 @@ class Episodes:
         system = self._system
         return f"Run with TDS.raptor_fade={system.TDS.config.raptor_fade:g}: {describe_fading(stats(system))}"
 
+    def faded_until(self) -> float:
+        return max((fade.end for fade in stats(self._system).fades), default=0.0)
+
     def rows(self) -> tuple[Floats, Floats]:
         """The times, and all variables at each, since the last `reset`."""
         series = self._system.dae.ts

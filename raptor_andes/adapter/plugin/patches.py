@@ -4,6 +4,7 @@ import argparse
 import atexit
 import functools
 import gc
+import logging
 from typing import Any
 
 import andes.cli
@@ -71,6 +72,8 @@ def _run(original: Any, tds: Any, no_summary: bool = False, from_csv: Any = None
         return fail(tds, _unknown(wanted))
     if wanted != METHOD and kept is not None and kept["histories"] and kept["end"]:
         return fail(tds, f"A Delay or Average block's past cannot pass from RAPTOR to {wanted}.")
+    if wanted != METHOD and getattr(tds.config, "raptor_fade", 0):
+        logging.getLogger("andes.raptor").warning("TDS.raptor_fade is RAPTOR's: %s fades nothing.", wanted)
     record.resume(tds)
     if isinstance(tds.method, Raptor) != (wanted == METHOD):  # ANDES reads the name only in `init`
         tds.set_method(wanted)

@@ -108,7 +108,7 @@ def advice(problem: SystemProblem, integrator: Integrator, followers: list[Follo
     return (
         f"The likely cause is {part.device_name(device)}, at bus "
         f"{problem.system.Bus.idx.v[followers[number].buses[device]]}, which takes its phase from its own "
-        f"terminal. TDS.raptor_fade={USUAL_FADE:g} fades such devices out below {USUAL_FADE:g} pu."
+        f"terminal. In a new run, TDS.raptor_fade={USUAL_FADE:g} fades such devices out below that voltage."
     )
 
 

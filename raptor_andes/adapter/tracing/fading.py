@@ -5,7 +5,7 @@ from typing import NamedTuple
 from raptor_andes.adapter.state.record import FADE
 from raptor_andes.adapter.tracing.scope import Scope
 from raptor_andes.tape.graph import Node, Op
-from raptor_andes.tape.rewriting import leaves
+from raptor_andes.tape.rewriting import Rewriter, leaves
 
 
 class Terminal(NamedTuple):
@@ -23,8 +23,8 @@ class Terminal(NamedTuple):
 class Fade:
     """Make it before the model is traced, so that its switch comes first, and `apply` it afterwards.
 
-    A model without states is shown no voltage below the level, and so becomes the impedance that it has
-    there. One with states has controls, which must see the true voltage.
+    A smooth model without states, and with one terminal, is shown no voltage below the level. So it becomes
+    the impedance that it has there. Any other has controls or another bus, which must see the true voltage.
 
     The input ("level", terminal) is 0 for a device that does not fade. ("weight", terminal) is 1, except
     while the network is relaxed.
@@ -40,18 +40,30 @@ class Fade:
         self._below = scope.switches.compare(
             f"{FADE} {number + 1}" if number else FADE, self._depth, strict=True
         )
-        for name in () if hosted or scope.model.states else terminal.voltages:
-            scope.show(name, scope.graph.select(self._below, self._level, scope.variable(name)))
 
     def apply(self, forces: dict[str, Node]) -> None:
         scope, terms = self._scope, self._terminal.terms
         read = leaves([forces[name] for name in terms], Op.INPUT)
         if self._hosted or ("value", "ue") in read or ("value", "u") in read:
             self._running = scope.tracer.real(scope["ue"])
+        if self._is_plain(forces):
+            voltages = set(map(scope.variable, self._terminal.voltages))
+            floor = Rewriter(
+                lambda v: scope.graph.select(self._below, self._level, v) if v in voltages else None
+            )
+            forces.update({name: floor(force) for name, force in forces.items()})
         share = scope.graph.select(self._below, (self._voltage / self._level) ** 2, scope.graph.one)
         for name in terms:
             whole = scope.force_from_host(name) if self._hosted else forces[name]
             forces[name] = self._weight * share * whole
+
+    def _is_plain(self, forces: dict[str, Node]) -> bool:
+        model = self._scope.model
+        at_buses = {
+            name for name, variable in model.algebs_ext.items() if variable.model in ("Bus", "ACNode")
+        }
+        others = [name for name in at_buses - set(self._terminal.terms) if model.algebs_ext[name].e_str]
+        return not (self._hosted or model.states or others or leaves(forces.values(), Op.BIT))
 
     def _depth(self) -> Node:
         graph = self._scope.graph

@@ -65,10 +65,6 @@ class Scope:
     def variable(self, name: str) -> Node:
         return self.graph.leaf(Op.VARIABLE, name)
 
-    def show(self, name: str, value: Node) -> None:
-        """Lets the model see this in place of one of its variables."""
-        self._values[name] = value
-
     def input(self, name: str) -> Node | Complex:
         if np.iscomplexobj(self.model._input[name]):
             return Complex(*(self.graph.leaf(Op.INPUT, (part, name)) for part in ("real", "imag")))
