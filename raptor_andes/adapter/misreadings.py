@@ -20,35 +20,11 @@ _logger = logging.getLogger("andes.raptor")
 
 # The types of record that ANDES 2.0 reads, in the order in which it numbers their devices
 READ_BY_ANDES = (
-    *(
-        "GENCLS",
-        "GENSAL",
-        "GENROU",
-        "EXDC2",
-        "IEEEX1",
-        "ESDC1A",
-        "ESDC2A",
-        "EXST1",
-        "ESST3A",
-        "SEXS",
-        "IEEET1",
-    ),
-    *("EXAC1", "EXAC2", "EXAC4", "ESST4B", "AC8B", "IEEET3", "ESAC1A", "ESST1A", "IEEEVC", "ESAC6A", "SCRX"),
-    *(
-        "EXPIC1",
-        "GAST",
-        "TGOV1",
-        "GGOV1",
-        "HYGOV",
-        "IEESGO",
-        "IEEEG1",
-        "IEEEST",
-        "ST2CUT",
-        "REGCA1",
-        "REECA1",
-    ),
-    *("REECB1", "REPCA1", "WTDTA1", "WTARA1", "WTPTA1", "WTTQA1"),
-)
+    "GENCLS", "GENSAL", "GENROU", "EXDC2", "IEEEX1", "ESDC1A", "ESDC2A", "EXST1", "ESST3A", "SEXS", "IEEET1",
+    "EXAC1", "EXAC2", "EXAC4", "ESST4B", "AC8B", "IEEET3", "ESAC1A", "ESST1A", "IEEEVC", "ESAC6A", "SCRX",
+    "EXPIC1", "GAST", "TGOV1", "GGOV1", "HYGOV", "IEESGO", "IEEEG1", "IEEEST", "ST2CUT", "REGCA1", "REECA1",
+    "REECB1", "REPCA1", "WTDTA1", "WTARA1", "WTPTA1", "WTTQA1",
+)  # fmt: skip
 SWAPPED = {"GENSAL": "GENROU", "ESAC6A": "SEXS", "SCRX": "SEXS", "EXPIC1": "SEXS", "GGOV1": "TGOV1"}
 _EVENTS = ("Toggle", "Fault")
 _OUT_OF_ORDER = ("ESST1A", "ESAC1A", "AC8B", "IEEET3")

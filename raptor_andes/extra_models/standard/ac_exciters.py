@@ -34,23 +34,6 @@ class _AC1(Exciter):
         shaped = self.lead_lag("shaped", error, "TC", "TB", "lead-lag")
         return self.limited_lag(name, f"KA * {shaped}", "TA", lower, upper, "regulator output")
 
-    def alternator(self) -> str:
-        self.constant("drop0", "KC * XadIfd")
-        modes = (
-            "(vf0 + drop0 / sqrt(3), sqrt(3) * drop0 <= vf0)",
-            "(sqrt((vf0 ** 2 + drop0 ** 2) / 0.75), drop0 <= sqrt(3) * vf0)",
-            "(vf0 / sqrt(3) + drop0, True)",
-        )
-        self.constant("ve0", f"Piecewise({', '.join(modes)})")
-        saturation = self.saturation()
-        self.constant("vfe0", f"KE * ve0 + KD * XadIfd + {saturation.at_start('ve0')}")
-        self.state("ve", "vr - vfe", "ve0", "exciter voltage", "TE")
-        rectified = self.rectifier("ve")
-        floor = self.constant("ve_min", "1e-12")  # at zero, rounding would pick the rectifier's mode
-        self.hold_within("ve", floor, floor, no_upper=True)
-        self.signal("vfe", f"KE * ve + KD * XadIfd + {saturation.of('ve')}", "exciter field current", "vfe0")
-        return rectified
-
 
 class EXAC1_PSSE(_AC1):
     """

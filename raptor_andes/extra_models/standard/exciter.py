@@ -67,6 +67,24 @@ class Exciter(Diagram, ExcBase):
         self._rates.append(("KF", ("TF1", "TF2")))
         return "KF * " + self.two_lags("feedback", value, ("TF1", "TF2"), "rate feedback", start)[1]
 
+    def alternator(self) -> str:
+        """An AC exciter `ve`, with the field voltage `vr` and current `vfe`. Gives its rectified output."""
+        self.constant("drop0", "KC * XadIfd")
+        modes = (
+            "(vf0 + drop0 / sqrt(3), sqrt(3) * drop0 <= vf0)",
+            "(sqrt((vf0 ** 2 + drop0 ** 2) / 0.75), drop0 <= sqrt(3) * vf0)",
+            "(vf0 / sqrt(3) + drop0, True)",
+        )
+        self.constant("ve0", f"Piecewise({', '.join(modes)})")
+        saturation = self.saturation()
+        self.constant("vfe0", f"KE * ve0 + KD * XadIfd + {saturation.at_start('ve0')}")
+        self.state("ve", "vr - vfe", "ve0", "exciter voltage", "TE")
+        rectified = self.rectifier("ve")
+        floor = self.constant("ve_min", "1e-12")  # at zero, rounding would pick the rectifier's mode
+        self.hold_within("ve", floor, floor, no_upper=True)
+        self.signal("vfe", f"KE * ve + KD * XadIfd + {saturation.of('ve')}", "exciter field current", "vfe0")
+        return rectified
+
     def rectifier(self, source: str) -> str:
         """The variable `source` times `FEX` of IEEE 421.5, written so that nothing is divided by it."""
         zero = getattr(self, self.zero())

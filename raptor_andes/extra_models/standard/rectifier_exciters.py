@@ -140,21 +140,8 @@ class ESAC6A(Exciter):
         self.declare_saturation()
 
     def draw(self) -> str:
-        self.constant("drop0", "KC * XadIfd")
-        modes = (
-            "(vf0 + drop0 / sqrt(3), sqrt(3) * drop0 <= vf0)",
-            "(sqrt((vf0 ** 2 + drop0 ** 2) / 0.75), drop0 <= sqrt(3) * vf0)",
-            "(vf0 / sqrt(3) + drop0, True)",
-        )
-        self.constant("ve0", f"Piecewise({', '.join(modes)})")
-        saturation = self.saturation()
-        self.constant("vfe0", f"KE * ve0 + KD * XadIfd + {saturation.at_start('ve0')}")
+        rectified = self.alternator()
         self.constant("vh0", f"{larger('KH * (vfe0 - VFELIM)')} - {larger('KH * (vfe0 - VFELIM) - VHMAX')}")
-
-        self.state("ve", "vr - vfe", "ve0", "exciter voltage", "TE")
-        rectified = self.rectifier("ve")
-        self.hold_within("ve", self.zero(), self.zero(), no_upper=True)
-        self.signal("vfe", f"KE * ve + KD * XadIfd + {saturation.of('ve')}", "exciter field current", "vfe0")
         # This one rests at a limit by design.
         excess = self.clip(
             "vh", "KH * (vfe - VFELIM)", self.zero(), "VHMAX", "field current limiter",
