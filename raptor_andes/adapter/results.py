@@ -125,7 +125,7 @@ def stats(system: Any) -> Stats:
 
 
 def describe_fading(counts: Stats) -> str:
-    """Such as "REGCA1 1 faded for 0.1 s; 1 jump, first at t=1.02 s." The longest come first."""
+    """The devices, with the longest faded first, and then the jumps."""
     seconds: defaultdict[str, float] = defaultdict(float)
     for fade in counts.fades:
         seconds[fade.device] += fade.end - fade.start

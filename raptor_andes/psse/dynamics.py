@@ -123,7 +123,7 @@ class _Plants:
             row |= self._second_machine(record, model, generator)
         if role.parent is None and not generator.on:
             message = "These generators are out of service. Their models are kept, switched off."
-            self._notes.add("assumed", message, label, generator)
+            self._notes.add("idle", message, label, generator)
         if model.group == "Exciter" and self._records["SynGen"][generator].model == "GENCLS":
             row["u"] = 0
             message = "GENCLS has no field winding, so its exciter is switched off."

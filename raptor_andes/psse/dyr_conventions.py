@@ -16,6 +16,7 @@ _ON_SYSTEM_BASE = {
     "IEESGO": {"K1": 1},
     "WTARA1": {"Ka": 1},
 }
+_DC_EXCITERS = ("IEEEX1", "EXDC2")
 _RIGID = 1e4  # pu of damping, which makes two masses turn as one
 
 
@@ -23,6 +24,11 @@ def adapt(record: Record, row: dict[str, Any], rating: float, system_base: float
     model = LAYOUTS[record.model].model
     if model == "IEEEG1":
         rating = row["Tn"] = rating * _stages_together(record, row)
+    if model in _DC_EXCITERS and row["VRMAX"] == 0:  # asks for limits that just let the exciter reach E2
+        if (ceiling := (row["SE2"] + max(row["KE"], 0)) * row["E2"]) <= 0:
+            position = HEAD + LAYOUTS[record.model].fields.index("VRMAX")
+            raise record.broken(position, "VRMAX", "0 asks for a limit from E2 and SE2, which give none")
+        row["VRMAX"], row["VRMIN"] = ceiling, -ceiling
     if model == "WTDTA1":
         row["Freq1"] *= 2 * math.pi  # ANDES's shaft rings at that many radians a second
         if row["Htfrac"] == 0:  # a single mass
@@ -36,6 +42,8 @@ def shortfall_of(record: Record, row: dict[str, Any]) -> str | None:
     model = LAYOUTS[record.model].model
     if model == "AC8B":
         return "lacks the limits VFEMAX and VEMIN"
+    if model in _DC_EXCITERS and row["KE"] == 0:
+        return "takes KE = 0 literally, where PSS/E works it out from the start"
     if model == "ST2CUT" and 4 in (row["MODE"], row["MODE2"]):
         return "takes the change of mechanical power for the accelerating power"
     if model == "WTARA1" and row["theta0"]:

@@ -1,6 +1,7 @@
 """The records of a raw file as a `Network`. Devices keep the order in which ANDES numbers them."""
 
 import math
+from collections import Counter
 
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.psse.converters import add_terminals
@@ -118,6 +119,14 @@ def _add_machines(network: Network, raw: RawFile) -> None:
                 source_impedance=complex(line.number("ZR"), line.number("ZX", 1.0)),
             )
         )
+    counts = Counter((machine.bus, machine.id.upper()) for machine in network.machines)
+    twins = [machine for machine in network.machines if counts[machine.bus, machine.id.upper()] > 1]
+    network.note(
+        "approximated",
+        "Generators with the same bus and id are all kept, as separate units. The last gets the dynamics.",
+        [machine.label for machine in twins],
+        sum(machine.power.real for machine in twins if machine.on),
+    )
     stepped_up = [
         m for m, line in zip(network.machines, lines, strict=True) if m.on and _pair(line, "RT", "XT")
     ]

@@ -77,6 +77,8 @@ class _Report:
         idx = model.idx.v[uid]
         label = idx if isinstance(idx, str) else f"{model.class_name} {idx}"
         label += f" of {generator.label}" if generator else ""
+        if kind == "widened" and generator is not None and not generator.on:
+            kind = "idle"  # ANDES checks the start of a device that is switched off, too
         self.notes.add(kind, message, f"{label} ({detail})" if detail else label, generator)
 
 

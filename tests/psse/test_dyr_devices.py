@@ -13,6 +13,7 @@ from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.misreadings import READ_BY_ANDES, SWAPPED
 from raptor_andes.psse.dynamics import add_dynamics
 from raptor_andes.psse.dyr_layouts import LAYOUTS
+from raptor_andes.psse.static_devices import add_grid
 from tests.psse.dyr_files import device, found, plants, read, record, solved, star
 from tests.psse.raw_files import generator
 
@@ -108,7 +109,7 @@ def test_links_to_other_devices(mixed):
         ("orphaned", "no synchronous machine", "SEXS of generator 1 at bus 6", 1, 50),
         ("orphaned", "no exciter", "IEEEST of generator 1 at bus 5", 1, 50),
         ("orphaned", "no aerodynamic model", "WTPTA1 of generator 1 at bus 9", 1, 50),
-        ("assumed", "out of service", "GENROU_10 of generator 2 at bus 3", 1, 0),
+        ("idle", "out of service", "GENROU_10 of generator 2 at bus 3", 1, 0),
         ("approximated", "K = 0", "SEXS_", 1, 50),
         ("approximated", "VFEMAX", "AC8B_", 1, 50),
         ("netted", "negative load", "generator 1 at bus 6", 3, 150),
@@ -247,3 +248,18 @@ def test_a_broken_record_is_refused_with_its_place():
             add_dynamics(system, [("x.dyr", text.encode())])
     with pytest.raises(Refused, match=r"x\.dyr holds no records"):
         add_dynamics(system, [("x.dyr", b"/ only a remark")])
+
+
+@pytest.mark.parametrize("model", ["IEEEX1", "EXDC2"])
+def test_zeros_that_ask_for_a_value_in_andess_dc_exciters(model):
+    exciter = f"1 '{model}' 1 0.02 20 0.06 0 0 0 0 {{}} 0.5 0.08 1 0 2.3 0.3 3.1 {{}} /\n"
+    system, findings = read(star(2), plants((1, "GENROU"), (2, "GENROU")) + exciter.format(0, 0.6))
+    assert (system.models[model].VRMAX.v[0], system.models[model].VRMIN.v[0]) == approx((1.86, -1.86))
+    assert found(findings, "approximated", "KE = 0").megawatts
+    with pytest.raises(Refused, match=r"line 2, field 9 \(VRMAX\)"):
+        read(star(2), plants((1, "GENROU")) + exciter.format(-0.05, 0))
+
+
+def test_generators_with_one_id_are_named():
+    findings = add_grid(andes.System(default_config=True), "grid.raw", star(2, [generator(2, 10)]).encode())
+    assert found(findings, "approximated", "same bus and id").devices == ("generator 1 at bus 2",) * 2
