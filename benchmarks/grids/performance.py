@@ -79,13 +79,14 @@ def race(grid: Grid) -> Race:
     steps = [1 / 30, 1 / 120, *([1 / 600] if grid.name in _FINE_STEP_ON else [])]
     fine = [{"tstep": 1 / rate, "tol": 1e-4 * (30 / rate) ** 2} for rate in (30, 120, 600, 2400)]
     trapezoid = peers.andes_method(grid, "trapezoid", [{"tstep": step} for step in steps])
+    ida = peers.on_our_tape(grid, "IDA", peers.ida_steps, [{"atol": 10.0**-k} for k in (4, 5, 6, 7, 8)])
     contenders = [
         peers.andes_method(grid, "raptor", tolerances(1e-2, 1e-3, 1e-4, 1e-6)),
         replace(trapezoid, series=lambda setting: setting["tstep"]),  # so that no step is given up
         peers.andes_method(grid, "trap_adapt", tolerances(1e-3, 1e-5)),
         peers.andes_method(grid, "qndf", tolerances(1e-3, 1e-5)),
         peers.on_our_tape(grid, _TAPE, peers.trapezoid_steps, fine),
-        peers.on_our_tape(grid, "IDA", peers.ida_steps, [{"atol": 10.0**-k} for k in (4, 5, 6, 7, 8)]),
+        replace(ida, series=lambda setting: setting["atol"]),  # a loose tolerance can be its slowest
     ]
     score = peers.voltage_error(grid)
     return run_race(
