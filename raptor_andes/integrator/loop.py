@@ -144,9 +144,8 @@ class Integrator:
             return
         scale = np.maximum(self.settings.scale(previous.origin), self.settings.scale(before))
         moved = np.isfinite(self.atol) * np.abs(self.z - before) / scale
-        moved[previous.patched] = (
-            0.0  # behind a switch and a gain, these can miss part of the grid's response
-        )
+        # Behind a switch and a gain, these can miss part of the grid's response.
+        moved[previous.patched] = 0.0
         if moved.max() > _SAME_BRANCH:
             self.z = before
             cause = "the algebraic equations have no solution nearby, as at a fold"

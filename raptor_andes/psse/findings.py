@@ -9,3 +9,8 @@ class Finding:
     message: str
     devices: tuple[str, ...] = ()
     megawatts: float = 0.0  # of the generation concerned, which a report shows as a share
+
+
+def generator_label(unit: object, bus: object) -> str:
+    """Also the name of a netted generator's load, by which a study finds it."""
+    return f"generator {unit} at bus {bus}"

@@ -4,11 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 
-import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-
 from raptor_andes.adapter.errors import Refused
+from raptor_andes.adapter.islands import island_numbers
 from raptor_andes.psse.network import ISOLATED_BUS, LOAD_BUS, SWING_BUS, Branch, Load, Machine, Network, Shunt
 
 
@@ -41,11 +38,8 @@ def switch_off_dead_parts(network: Network) -> None:
 def islands(network: Network, joins: Callable[[Branch], bool] = lambda branch: True) -> dict[int, int]:
     """The number of each bus's island."""
     place = {number: k for k, number in enumerate(network.buses)}
-    ends = np.array(
-        [(place[b.bus1], place[b.bus2]) for b in network.branches if b.on and joins(b)], dtype=int
-    ).reshape(-1, 2)
-    graph = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(place), len(place)))
-    return dict(zip(place, connected_components(graph, directed=False)[1].tolist(), strict=True))
+    ends = [(place[b.bus1], place[b.bus2]) for b in network.branches if b.on and joins(b)]
+    return dict(zip(place, island_numbers(len(place), ends).tolist(), strict=True))
 
 
 def unwrap_angles(network: Network) -> None:

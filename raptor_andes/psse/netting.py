@@ -3,10 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
-import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-
+from raptor_andes.adapter.islands import island_numbers
 from raptor_andes.adapter.static_generators import make_swing, modelled
 from raptor_andes.psse.notes import Generator, Notes, generators
 
@@ -43,10 +40,7 @@ def _by_island(system: Any) -> list[list[Generator]]:
     """Those in service."""
     place, line = system.Bus.uid, system.Line
     ends = [(place[a], place[b]) for a, b, on in zip(line.bus1.v, line.bus2.v, line.u.v, strict=True) if on]
-    links = coo_array(
-        (np.ones(len(ends)), np.array(ends, dtype=int).reshape(-1, 2).T), shape=(len(place),) * 2
-    )
-    _, island = connected_components(links, directed=False)
+    island = island_numbers(len(place), ends)
     found = defaultdict(list)
     for generator in generators(system):
         if generator.on:

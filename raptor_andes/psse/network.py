@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from raptor_andes.psse.findings import Finding
+from raptor_andes.psse.findings import Finding, generator_label
 from raptor_andes.psse.raw_file import Line
 
 LOAD_BUS, GENERATOR_BUS, SWING_BUS, ISOLATED_BUS = 1, 2, 3, 4
@@ -84,7 +84,7 @@ class Machine:
 
     @property
     def label(self) -> str:
-        return f"generator {self.id} at bus {self.bus}"
+        return generator_label(self.id, self.bus)
 
 
 Plants = dict[int, list[Machine]]  # the machines in service at each bus

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-from raptor_andes.psse.findings import Finding
+from raptor_andes.psse.findings import Finding, generator_label
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Generator:
 
     @property
     def label(self) -> str:
-        return f"generator {self.id} at bus {self.bus}"
+        return generator_label(self.id, self.bus)
 
 
 def generators(system: Any) -> list[Generator]:

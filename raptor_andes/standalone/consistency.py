@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize
 
 from raptor_andes.integrator.loop import Integrator
-from raptor_andes.integrator.settings import IntegrationFailure, worst_row
+from raptor_andes.integrator.settings import NOT_FINITE, IntegrationFailure, worst_row
 from raptor_andes.simd.arrays import Floats
 from raptor_andes.standalone.jax_problem import JaxProblem
 
@@ -23,7 +23,7 @@ def restart(integrator: Integrator, problem: JaxProblem, t: float, z: Floats) ->
         _newton(integrator, problem, t, better)
     force = problem.force(t, integrator.z)
     if not np.isfinite(force).all():
-        raise IntegrationFailure(t, "an equation is NaN or infinite", problem.name_of(worst_row(force)))
+        raise IntegrationFailure(t, NOT_FINITE, problem.name_of(worst_row(force)))
 
 
 def _newton(integrator: Integrator, problem: JaxProblem, t: float, z: Floats) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from raptor_andes.adapter.episodes.case_files import Case
 from raptor_andes.adapter.episodes.disturbances import Device
+from raptor_andes.psse.findings import generator_label
 
 
 @dataclass(frozen=True)
@@ -20,5 +21,5 @@ def netted_generators(case: Case) -> list[Netted]:
         Netted(model, row["idx"], str(row["name"]), True, load)
         for model in ("PV", "Slack")
         for row in tables.get(model, ())
-        if not row["u"] and (load := loads.get(f"generator {row['subidx']} at bus {row['bus']}"))
+        if not row["u"] and (load := loads.get(generator_label(row["subidx"], row["bus"])))
     ]

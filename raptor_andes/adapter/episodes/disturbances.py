@@ -57,9 +57,8 @@ class Episodes:
                 raise Refused(f"TDS.{name} is {value!r}, but must be a positive number.")
         check("raptor_fade", level := system.TDS.config.raptor_fade)
         given = any(option.lower().startswith("tds.raptor_fade=") for option in case.options)
-        self.fade_levels = (
-            (float(level),) if level else () if given else FADE_LEVELS
-        )  # for a run that would stop
+        # For a run that would stop.
+        self.fade_levels = (float(level),) if level else () if given else FADE_LEVELS
         self.initial: Floats = system.dae.xy.copy()
         self.whole = self.island()
         self.buses, self.lines = _devices(system.Bus), _devices(system.Line)

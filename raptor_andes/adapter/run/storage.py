@@ -30,8 +30,7 @@ class Storage:
         rows = rows / config.save_every + 1 if config.save_every else 0
         self._capacity = int(min(rows, config.max_store) if config.limit_store else rows) + 1
         self._check_memory(copies=5 if one_by_one or dae.ts._ys else 1)
-        self._block, self._used = np.empty((0, 0)), 0
-        self._memory = RowBlock(0, 0)
+        self._memory, self._used = RowBlock(0, 0), 0
         writes = config.limit_store and not system.files.no_output
         self._spool = Spool(system.files.npz, append=dae._write_append) if writes else None
 
@@ -42,8 +41,7 @@ class Storage:
         while len(times):
             if self._used == len(self._block):
                 self._memory.close()
-                self._memory = RowBlock(self._capacity, 1 + self._width + dae.ob)
-                self._block, self._used = self._memory.rows, 0
+                self._memory, self._used = RowBlock(self._capacity, 1 + self._width + dae.ob), 0
             count = min(len(times), len(self._block) - self._used)
             if self._config.limit_store:
                 count = min(count, max(self._config.max_store - len(ts._ys), 1))
@@ -83,6 +81,10 @@ class Storage:
             system.TDS.save_output()
         if saving:
             _logger.info('Outputs to "%s" and "%s".', system.files.lst, system.files.npz)
+
+    @property
+    def _block(self) -> Floats:
+        return self._memory.rows
 
     def _kept(self, count: int) -> slice:
         every, passed = int(self._config.save_every), self._dae.kcount

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
 
+from raptor_andes.adapter.islands import island_numbers
 from raptor_andes.adapter.system.layout import Layout
 from raptor_andes.adapter.system.terminals import Follower
 from raptor_andes.simd.arrays import Complexes, Floats, Indices, Mask
@@ -146,11 +146,7 @@ class Network:
 
 def _same_islands(system: Any) -> bool:
     """Whether the lines in service join the buses into the islands that ANDES found last."""
-    from scipy.sparse.csgraph import connected_components
-
     bus, line = system.Bus, system.Line
-    starts, ends = line.a1.a[line.ue.v != 0], line.a2.a[line.ue.v != 0]
-    count, labels = connected_components(
-        coo_array((np.ones(len(starts)), (starts, ends)), (bus.n, bus.n)), directed=False
-    )
+    labels = island_numbers(bus.n, np.column_stack([line.a1.a, line.a2.a])[line.ue.v != 0])
+    count = labels.max() + 1
     return count == len(bus.islands) and all(np.ptp(labels[island]) == 0 for island in bus.islands)

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from raptor_andes.integrator.method import Context, Start
-from raptor_andes.integrator.settings import IntegrationFailure, worst_row
+from raptor_andes.integrator.settings import NOT_FINITE, IntegrationFailure, worst_row
 from raptor_andes.simd.arrays import LANES, Floats, aligned_zeros
 
 _MOST_STEPS = 25
@@ -79,7 +79,7 @@ class Reduced:
             context.problem.forces(times, batch, forces)
             if not np.isfinite(forces).all():
                 self.culprit = worst_row(forces)
-                raise Unsolved("an equation is NaN or infinite")
+                raise Unsolved(NOT_FINITE)
             step = self.at(start).g_y.solve(forces[y]) if len(y) else forces[y]
             previous, size = size, np.abs(step / scale).max(initial=0.0)
             if size <= _SOLVED or previous / 2 < size < _ROUNDING:
