@@ -26,6 +26,7 @@ from raptor_andes.adapter.episodes.case_files import quiet
 
 PAGE = pages.DOCS / "how-it-works" / "performance.md"
 CASE, START, CLEAR, END = "ieee39/ieee39_full.xlsx", 1.0, 1.1, 5.0
+REACTANCE = 1e-4  # pu: that of an ANDES Fault by default, so that the loops and the screening agree
 BATCH_CASE, BATCH_END = "wecc/wecc_full.xlsx", 5.0
 FINE = ((START - 0.01, 1 / 30), (CLEAR + 0.01, 2e-4), (END, 1 / 120))  # until when, and with which step
 NO_CRITERIA = {
@@ -52,7 +53,7 @@ def trapezoid(bus: int, fine: bool = False) -> Trapezoid:
     options = ["TDS.no_tqdm=1", *(["TDS.tol=1e-6"] if fine else [])]
     with quiet():
         system = andes.load(andes.get_case(CASE), setup=False, no_output=True, config_option=options)
-        system.add("Fault", {"bus": bus, "tf": START, "tc": CLEAR})
+        system.add("Fault", {"bus": bus, "tf": START, "tc": CLEAR, "xf": REACTANCE})
         system.setup()
         system.PFlow.run()
         system.TDS.init()
@@ -69,7 +70,7 @@ def trapezoid(bus: int, fine: bool = False) -> Trapezoid:
 
 
 def screen(criteria: dict | None = None) -> pd.DataFrame:
-    faults = {"bus_faults": True, "start": START, "duration": CLEAR - START}
+    faults = {"bus_faults": True, "start": START, "duration": CLEAR - START, "reactance": REACTANCE}
     table = raptor_andes.screen(andes.get_case(CASE), **faults, tf=END, criteria=criteria, workers=1)
     return table.set_index(table.device.str.removeprefix("Bus ").astype(int)).sort_index()
 
@@ -100,7 +101,8 @@ def speed_table(loop: Sequence[Trapezoid]) -> list[str]:
     in_process, unjudged = np.min(
         [[_seconds(each) for each in (None, NO_CRITERIA)] for _ in range(3)], axis=0
     )
-    command = min(command_seconds(CASE, "--bus-faults", f"--tf={END}", "--workers=1") for _ in range(3))
+    options = "--bus-faults", f"--reactance={REACTANCE}", f"--tf={END}", "--workers=1"
+    command = min(command_seconds(CASE, *options) for _ in range(3))
     rows = {
         "Trapezoid loop, loading the case for each fault": loops[0],
         "Trapezoid loop, if it loaded the case once": loops[1],

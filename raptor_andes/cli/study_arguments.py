@@ -63,7 +63,9 @@ def case_of(arguments: argparse.Namespace) -> Any:
 
 def add_batch_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--start", type=float, metavar="S", help="time of the disturbance (default: 1)")
-    parser.add_argument("--reactance", type=float, metavar="PU", help="of a fault (default: 1e-4)")
+    parser.add_argument(
+        "--reactance", type=float, metavar="PU", help="of a fault (default: bolted, which is 1e-7 on 100 MVA)"
+    )
     parser.add_argument(
         "--workers", type=int, metavar="N", help="local processes (default: one for each core)"
     )

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from raptor_andes.adapter.bolted_fault import bolted_reactance
 from raptor_andes.adapter.episodes.case_files import FilePath, read_case
 from raptor_andes.adapter.episodes.disturbances import Episodes
 from raptor_andes.adapter.episodes.grid import Device
@@ -62,7 +63,7 @@ def cct(
     longest: float = 1.0,
     resolution: float = 0.001,
     start: float = kinds.START,
-    reactance: float = kinds.REACTANCE,
+    reactance: float | None = None,
     open_line: int | str | Iterable[int | str] | None = None,
     addfile: FilePath | Sequence[FilePath] = (),
     tf: float | None = None,
@@ -98,7 +99,8 @@ def cct(
         [] if open_line is None else _found(finders[kinds.LINE_TRIP], open_line),
         Ending.of(episodes),
     )
-    latest, impedance = after(start, longest), complex(0, reactance)
+    latest = after(start, longest)
+    impedance = complex(0, bolted_reactance(episodes.system) if reactance is None else reactance)
     trips = [Step(kinds.LINE_TRIP, line, latest) for line in lines]
     for each in buses:
         Contingency("", (Step(kinds.BUS_FAULT, each, start, latest, impedance), *trips)).check(ending.limit)

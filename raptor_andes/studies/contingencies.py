@@ -15,7 +15,7 @@ from raptor_andes.studies.netted import Netted, netted_generators
 BUS_FAULT, LINE_FAULT = "bus fault", "line fault"
 LINE_TRIP, LINE_CLOSE, GENERATOR_TRIP = "line trip", "line close", "generator trip"
 LOAD_TRIP, SHUNT_TRIP, BUS_TRIP = "load trip", "shunt trip", "bus trip"
-START, DURATION, REACTANCE = 1.0, 0.1, 1e-4  # the last is ANDES's own default
+START, DURATION = 1.0, 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +40,7 @@ class Step:
         if z is not None and not (cmath.isfinite(z) and z.real >= 0 and z.imag >= 0 and z != 0):
             raise Refused(
                 f"The fault impedance is {z.real:g}{z.imag:+g}j pu, but can be neither negative nor zero. "
-                f"For a bolted fault, give a reactance of {REACTANCE:g}."
+                "For a bolted fault, leave it out."
             )
         if self.position is not None and not 0 <= self.position <= 1:
             raise Refused(f"The fault is at {100 * self.position:g}% of the line, which is not on it.")

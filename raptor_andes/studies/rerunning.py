@@ -22,7 +22,14 @@ from raptor_andes.studies.plots import check_path
 from raptor_andes.studies.preparation import prepare
 from raptor_andes.studies.reading import attributes, read
 from raptor_andes.studies.results_file import stored_settings
-from raptor_andes.studies.screening import choose, definition, plan_for, settings_of
+from raptor_andes.studies.screening import (
+    choose,
+    defaults_for,
+    definition,
+    plan_for,
+    settings_of,
+    warn_of_former_reactance,
+)
 from raptor_andes.studies.traces import draw_traces
 
 _logger = logging.getLogger("raptor_andes.studies")
@@ -53,7 +60,7 @@ def rerun(
     encoding: str | None = None,
     start: float = kinds.START,
     duration: float = kinds.DURATION,
-    reactance: float = kinds.REACTANCE,
+    reactance: float | None = None,
     recovery_level: float = 0.9,
     criteria: Source = None,
     addfile: FilePath | Sequence[FilePath] = (),
@@ -66,7 +73,7 @@ def rerun(
 
     `name` is one in the list `contingencies`, or one that `screen` gives to a bus fault, a line trip or a
     generator trip, such as "fault Bus 7". `out` is the screening's results file. It is only read, for the
-    reading and the end time that it was begun with.
+    reading, the end time and the default reactance that it was begun with.
 
     Raises ValueError for bad input, before anything runs.
     """
@@ -74,13 +81,16 @@ def rerun(
         raise Refused(f"There is no results file {str(out)!r}. A rerun reads one, and writes none.")
     examined = read(read_case(case, addfile, tf, config_option), reading, out, episodes=True)
     episodes, findings = prepare(examined.case, examined.system), examined.report
-    defaults = Defaults(float(start), float(duration), float(reactance))
-    plan = plan_for(episodes, criteria, recovery_level, out)
-    if out is not None and (stored := stored_settings(out)) not in (None, now := settings_of(episodes, plan)):
+    stored = None if out is None else stored_settings(out)
+    defaults = defaults_for(episodes, start, duration, reactance, stored)
+    plan = plan_for(episodes, criteria, recovery_level, out, stored)
+    if stored not in (None, now := settings_of(episodes, plan, stored)):
         _logger.warning("%s was begun with the settings '%s', and this run has '%s'.", out, stored, now)
     listed = choose(episodes, [], contingencies, defaults, plan.ending, encoding)
     contingency = _named(str(name), [*listed, *_unlisted(episodes, defaults)])
     contingency.check(plan.ending.limit)
+    if reactance is None:
+        warn_of_former_reactance([contingency], out, stored)
     episodes.warm_up()
     episodes.keeps_rows = True
     assessment = assess(episodes, contingency, plan)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from raptor_andes.adapter.bolted_fault import bolted_reactance
 from raptor_andes.adapter.episodes.case_files import FilePath, read_case
 from raptor_andes.adapter.episodes.disturbances import Episodes
 from raptor_andes.adapter.errors import Refused
@@ -35,6 +36,9 @@ from raptor_andes.studies.workers import Crash, check_workers, run_all
 
 _logger = logging.getLogger("raptor_andes.studies")
 
+_BOLTED = "faults=bolted"  # among the settings in a results file
+_FORMER_REACTANCE = 1e-4  # pu: the default of a file whose settings lack that
+
 
 def screen(
     case: FilePath,
@@ -46,7 +50,7 @@ def screen(
     encoding: str | None = None,
     start: float = kinds.START,
     duration: float = kinds.DURATION,
-    reactance: float = kinds.REACTANCE,
+    reactance: float | None = None,
     recovery_level: float = 0.9,
     criteria: Source = None,
     addfile: FilePath | Sequence[FilePath] = (),
@@ -63,9 +67,9 @@ def screen(
 
     `contingencies` is a list in a CSV, xlsx or PSS/E con file, or a DataFrame with the same columns.
     `encoding` names the code page of a list that is neither Unicode nor Windows-1252. `start` (s),
-    `duration` (s) and `reactance` (pu) hold wherever no list says otherwise. A voltage has recovered once
-    it stays above `recovery_level` times its initial value. Without `tf`, a run lasts until the case's end
-    time, and at least 10 s beyond its last event.
+    `duration` (s) and `reactance` (pu) hold wherever no list says otherwise. Without a reactance, a fault
+    is bolted. A voltage has recovered once it stays above `recovery_level` times its initial value. Without
+    `tf`, a run lasts until the case's end time, and at least 10 s beyond its last event.
 
     `verdict` tells whether synchronism is kept, and `acceptable` whether the run keeps the `criteria` too: a
     TOML file, or its tables. It is NA if the run failed or is too short to tell. `violations` names what is
@@ -90,11 +94,14 @@ def screen(
         check_report(report, out)
     examined = read(read_case(case, addfile, tf, config_option), reading, out, episodes=True)
     episodes, findings = prepare(examined.case, examined.system), examined.report
-    defaults = Defaults(float(start), float(duration), float(reactance))
-    plan = plan_for(episodes, criteria, recovery_level, out)
+    stored = None if out is None else stored_settings(out)
+    defaults = defaults_for(episodes, start, duration, reactance, stored)
+    plan = plan_for(episodes, criteria, recovery_level, out, stored)
     chosen = choose(
         episodes, [kind for kind in flags if flags[kind]], contingencies, defaults, plan.ending, encoding
     )
+    if reactance is None:
+        warn_of_former_reactance(chosen, out, stored)
     episodes.warm_up()
 
     wanted = {contingency.name: definition(contingency) for contingency in chosen}
@@ -102,7 +109,7 @@ def screen(
     with contextlib.ExitStack() as stack:
         saved = None
         if out is not None:
-            origin = f"sha256:{episodes.case.digest()[:16]}", settings_of(episodes, plan)
+            origin = f"sha256:{episodes.case.digest()[:16]}", settings_of(episodes, plan, stored)
             saved = stack.enter_context(contextlib.closing(ResultsFile(Path(out), *origin, wanted)))
             rows = {name: row for name, row in saved.rows.items() if name in wanted}
             if rows:
@@ -135,13 +142,38 @@ def screen(
     return table
 
 
-def plan_for(episodes: Episodes, criteria: Source, recovery_level: float, out: FilePath | None) -> Plan:
+def defaults_for(
+    episodes: Episodes, start: float, duration: float, reactance: float | None, stored: str | None
+) -> Defaults:
+    """`stored` are the settings of the results file, which keeps the default reactance that it began with."""
+    if reactance is None:
+        reactance = bolted_reactance(episodes.system) if _bolts_faults(stored) else _FORMER_REACTANCE
+    return Defaults(float(start), float(duration), float(reactance))
+
+
+def warn_of_former_reactance(chosen: list[Contingency], out: FilePath | None, stored: str | None) -> None:
+    reactances = (short.impedance.imag for contingency in chosen for short in contingency.shorts())
+    if not _bolts_faults(stored) and _FORMER_REACTANCE in reactances:
+        _logger.warning(
+            "%s was begun with a default fault reactance of %g pu, so these faults keep it. On a strong bus "
+            "that is milder than a bolted fault. Give another file for bolted faults.",
+            *(out, _FORMER_REACTANCE),
+        )
+
+
+def _bolts_faults(stored: str | None) -> bool:
+    return stored is None or _BOLTED in stored.split()
+
+
+def plan_for(
+    episodes: Episodes, criteria: Source, recovery_level: float, out: FilePath | None, stored: str | None
+) -> Plan:
     """A results file that was begun with the case's end time as a fixed one goes on so."""
     if not 0 < recovery_level <= 1:
         raise Refused(f"The recovery level is {recovery_level:g}, but must be above 0 and at most 1.")
     ending = Ending.of(episodes)
-    stored = [] if out is None else (stored_settings(out) or "").split()
-    is_fixed = f"tf={ending.tf!r}" in stored and not any(each.startswith("settling=") for each in stored)
+    words = (stored or "").split()
+    is_fixed = f"tf={ending.tf!r}" in words and not any(each.startswith("settling=") for each in words)
     if is_fixed and not ending.is_set:
         _logger.warning("%s was begun with every run ending at %g s, so these do too.", out, ending.tf)
         ending = Ending(ending.tf, is_set=True)
@@ -168,7 +200,7 @@ def choose(
     return chosen
 
 
-def settings_of(episodes: Episodes, plan: Plan) -> str:
+def settings_of(episodes: Episodes, plan: Plan, stored: str | None) -> str:
     """Part of the stored format: the same settings must give the same text in every release."""
     options = dict(option.split("=") for option in episodes.case.options)
     given = [f"{name}={options[name]}" for name in sorted(options.keys() - {"TDS.tf", "TDS.method"})]
@@ -176,6 +208,8 @@ def settings_of(episodes: Episodes, plan: Plan) -> str:
         given.append(CONVERTED)
     if not plan.ending.is_set:
         given.append(f"settling={SETTLING!r}")
+    if _bolts_faults(stored):
+        given.append(_BOLTED)
     given.append(f"criteria={plan.criteria.digest()}")
     return " ".join([f"tf={plan.ending.tf!r}", f"recovery_level={float(plan.recovery_level)!r}", *given])
 

@@ -167,7 +167,8 @@ def test_a_results_file_keeps_to_one_reading(caplog):
         return raptor_andes.screen("one.raw", addfile="one.dyr", tf=1.3, out=out, workers=1, **more)
 
     screen("old.csv", line_trips=True, reading="andes")
-    assert pd.read_csv("old.csv").settings.str.fullmatch(r"tf=1.3 recovery_level=0.9 criteria=\w+").all()
+    settings = r"tf=1.3 recovery_level=0.9 faults=bolted criteria=\w+"
+    assert pd.read_csv("old.csv").settings.str.fullmatch(settings).all()
     table = screen("old.csv", line_trips=True, bus_faults=True)
     assert "keeps that reading" in caplog.text and "already holds 1 of the 3" in caplog.text
     assert table.attrs["findings"][0]["kind"] == "misread"

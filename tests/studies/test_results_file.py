@@ -55,7 +55,7 @@ def test_a_file_that_was_cut_short_is_finished(finished, tmp_path, kept):
         ({"tf": 3}, "settings 'tf=2.0 "),
         ({"config_option": "TDS.reltol=1e-5"}, "TDS.reltol=1e-5"),
         ({"criteria": {"frequency": {"lowest_hz": 58}}}, "other criteria"),
-        ({"reactance": 0.01}, "reactance_pu=0.0001, and now it is 0.01"),
+        ({"reactance": 0.01}, "reactance_pu=1e-07, and now it is 0.01"),
     ],
 )
 def test_other_settings_are_not_mixed_in(finished, tmp_path, changes, message):

@@ -31,7 +31,7 @@ def test_a_row_equals_a_fresh_single_run(kundur, table):
     options = ["TDS.method=raptor", "TDS.no_tqdm=1", "TDS.tstep=2e-4", "TDS.raptor_dense=1"]
     system = andes.load(kundur, setup=False, no_output=True, tf=4, config_option=options)
     system.Toggle.t.v[0] = -1
-    system.add("Fault", {"bus": 8, "tf": 1.0, "tc": 1.1})
+    system.add("Fault", {"bus": 8, "tf": 1.0, "tc": 1.1, "xf": 1e-7})
     system.add("Toggle", {"model": "Line", "dev": "Line_8", "t": 1.1})
     system.setup()
     system.PFlow.run()

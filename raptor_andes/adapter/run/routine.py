@@ -15,6 +15,7 @@ from andes.shared import get_tqdm, tqdm_nb
 from andes.utils.misc import is_interactive, is_notebook
 
 from raptor_andes.adapter import misreadings
+from raptor_andes.adapter.bolted_fault import bolted_reactance
 from raptor_andes.adapter.errors import Refused, fail
 from raptor_andes.adapter.plugin import batch_status, options
 from raptor_andes.adapter.results import describe_fading, stats
@@ -102,7 +103,7 @@ def _check_start(tds: Any) -> None:
         name = str(faults.idx.v[uid])
         raise Refused(
             f"{name if 'Fault' in name else f'Fault {name}'} has rf = xf = 0, for which ANDES's equations "
-            "are not defined. For a bolted fault, give xf = 1e-4."
+            f"are not defined. For a bolted fault, give xf = {bolted_reactance(tds.system):g}."
         )
     if tds.test_ok is False and dae.t == 0:
         worst = worst_row(dae.fg)
