@@ -17,9 +17,18 @@ from andes.core.service import (
 )
 
 from raptor_andes.adapter.tracing.scope import Scope, operands
+from raptor_andes.extra_models.step_memory import Hold, StepLatch, Timer
 from raptor_andes.tape.graph import Node, Untraceable
 
-_WITH_MEMORY = (EventFlag, ExtendedEvent, VarHold)
+# By class, the one of ANDES's that it behaves as. In continuous time an `EventFlag` is just its input.
+_WITH_MEMORY = {
+    EventFlag: EventFlag,
+    ExtendedEvent: ExtendedEvent,
+    VarHold: VarHold,
+    StepLatch: EventFlag,
+    Timer: ExtendedEvent,
+    Hold: VarHold,
+}
 _READ = (
     "u", "v", "bound", "lower", "upper", "rate_lower", "rate_upper", "rate_lower_cond", "rate_upper_cond",
     "hold", "enable", "t_ext",
@@ -30,7 +39,7 @@ _MEMBERS = BaseVar, BaseParam, BaseService, Discrete
 def known_type(service: Any) -> type | None:
     """The ANDES class with memory whose behaviour the service has."""
     method = getattr(service.v_numeric, "__func__", None)
-    return next((kind for kind in _WITH_MEMORY if method is kind.check), None)
+    return next((kind for own, kind in _WITH_MEMORY.items() if method is own.check), None)
 
 
 def is_numeric(service: Any) -> bool:

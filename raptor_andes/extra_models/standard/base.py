@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from andes.core import ConstService
 
 from raptor_andes.extra_models.base import ExtraModel
+from raptor_andes.extra_models.step_memory import StepMemory
 
 logger = logging.getLogger("andes.raptor")
 
@@ -40,6 +41,15 @@ class StandardModel(ExtraModel):
         for uid, idx in enumerate(self.idx.v):
             for approximation in self.approximations(uid):
                 logger.warning("%s device %s: %s.", self.class_name, idx, approximation)
+
+    def b_update(self) -> None:
+        """ANDES's methods call this at the start and after each accepted step, and at no other time."""
+        super().b_update()
+        memories = [service for service in self.services_var.values() if isinstance(service, StepMemory)]
+        if self.n and memories and self.system.TDS.config.method != "raptor":
+            self.s_update_var()  # ANDES works the services out before the flags that they read
+            for memory in memories:
+                memory.accept(float(self.system.dae.t))
 
     def set(self, src: str, idx: Any, *args: Any, **kwargs: Any) -> bool:
         done = super().set(src, idx, *args, **kwargs)

@@ -13,6 +13,7 @@ from andes.core import Algeb, AntiWindup, ConstService, ExtAlgeb, LessThan, Limi
 from andes.core.service import VarService
 
 from raptor_andes.extra_models.standard.base import StandardModel
+from raptor_andes.extra_models.step_memory import StepLatch
 
 
 def larger(first: str, second: str = "0") -> str:
@@ -200,11 +201,18 @@ class Diagram(StandardModel):
         self.hold_within(slow, lower, upper)
         return self.clip(name, f"{ratio} * ({value}) + (1 - {ratio}) * {slow}", lower, upper, info, direct)
 
+    def unless_stopped(self, name: str, condition: str) -> str:
+        """The factor that stops a regulator's integral while `condition` is one."""
+        limited = VarService(condition, info="whether the regulator is at a limit")
+        setattr(self, f"{name}_limited", limited)
+        setattr(self, f"{name}_stopped", StepLatch(limited, "whether its integral is stopped"))
+        return f"(1 - {name}_stopped)"
+
     def limited_integral(
         self, name: str, direct: str, rate: str, has_direct: str, lower: str, upper: str, start: str
     ) -> str:
         """`direct` plus the integral of `rate`, which stops while the sum is limited, as in IEEE 421.5."""
-        free = f"(1 - {has_direct} * ({name}_lim_zu + {name}_lim_zl))"
+        free = self.unless_stopped(name, f"{has_direct} * ({name}_lim_zu + {name}_lim_zl)")
         integral = self.state(f"{name}_x", f"{free} * {rate}", start, "regulator's integral")
         self.hold_within(integral, lower, upper)
         return self.clip(name, f"{direct} + {integral}", lower, upper, "regulator output", has_direct)

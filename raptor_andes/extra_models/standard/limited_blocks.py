@@ -1,4 +1,4 @@
-"""More blocks for a `Diagram`. Each is continuous in its input, so none chatters at its switches."""
+"""More blocks for a `Diagram`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -26,17 +26,51 @@ def limited_pi(
 ) -> str:
     """A PI regulator of `error`, less `feedback` times its own output. `start` is that of the integral.
 
-    The integral follows the limited output, as in GridKit's REPCA, and so never winds up beyond it.
+    The integral stops while the output is at a limit.
     """
     proportional, integral = gains
-    pure = model.is_zero(proportional)
-    reset = model.derive(f"{name}_reset", f"safe_div({integral}, {proportional})")
-    rate = f"{reset} * ({name} - {name}_x) + {pure} * {integral} * ({error} - {feedback} * {name})"
-    model.hold_within(
-        model.state(f"{name}_x", f"{running} * ({rate})", start, "regulator's integral"), *limits
-    )
-    free = f"({proportional} * ({error}) + {name}_x) / (1 + {proportional} * {feedback})"
-    return model.clip(name, free, *limits, "regulator output", f"{used} * (1 - {pure})")
+    direct = f"({proportional} * ({error} - {feedback} * {name}_x)) / (1 + {proportional} * {feedback})"
+    rate = f"{running} * {integral} * ({error} - {feedback} * {name})"
+    has_direct = f"{used} * (1 - {model.is_zero(proportional)})"
+    return model.limited_integral(name, direct, rate, has_direct, *limits, start)
+
+
+def pi_within_moving_limits(
+    model: Diagram,
+    name: str,
+    error: str,
+    gains: tuple[str, str],
+    limits: tuple[str, str],
+    start: str,
+    *,
+    running: str,
+) -> str:
+    """Like `limited_pi`. A limit may close in past the integral, which can then only move back."""
+    proportional, integral = gains
+    side = f"({name}_lim_zu - {name}_lim_zl)"
+    model.signal(f"{name}_push", f"{side} * ({error})", "error towards the limit that binds", start="0")
+    setattr(model, f"{name}_back", LessThan(getattr(model, f"{name}_push"), getattr(model, model.zero())))
+    free = model.unless_stopped(name, f"({name}_lim_zu + {name}_lim_zl) * {name}_back_z0")
+    model.state(f"{name}_x", f"{running} * {free} * {integral} * ({error})", start, "regulator's integral")
+    return model.clip(name, f"{proportional} * ({error}) + {name}_x", *limits, "regulator output")
+
+
+def clamped_pi(
+    model: Diagram,
+    name: str,
+    error: str,
+    gains: tuple[str, str],
+    limits: tuple[str, str],
+    start: str,
+    *,
+    running: str = "1",
+) -> str:
+    """A PI regulator whose integral runs on while the output is limited, until it reaches a limit itself."""
+    proportional, integral = gains
+    state = model.state(f"{name}_x", f"{running} * {integral} * ({error})", start, "regulator's integral")
+    model.hold_within(state, *limits)
+    has_direct = f"(1 - {model.is_zero(proportional)})"
+    return model.clip(name, f"{proportional} * ({error}) + {state}", *limits, "regulator output", has_direct)
 
 
 def rate_limiter(*arguments: Any, **options: Any) -> RateLimiter:

@@ -13,6 +13,7 @@ from raptor_andes.extra_models.standard.limited_blocks import (
     beyond_band,
     clipped_start,
     limited_pi,
+    pi_within_moving_limits,
     polyline,
     rate_limiter,
 )
@@ -173,7 +174,7 @@ class _ElectricalControl(Diagram):
 
         self.signal("Iqv_max", "QFLAG * Iqmax + 1 - QFLAG", "upper limit of the V regulator")
         self.signal("Iqv_min", "-Iqv_max", "lower limit of the V regulator")
-        regulated = limited_pi(
+        regulated = pi_within_moving_limits(
             self, "Iq_regulated", f"{on_q} * {from_q} + {on_v} * {direct} - {measured}", ("Kvp", "Kvi"),
             ("Iqv_min", "Iqv_max"), "QFLAG * Iqc0", running="normal_zi",
         )  # fmt: skip

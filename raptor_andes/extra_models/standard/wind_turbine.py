@@ -12,7 +12,7 @@ from andes.core import ConstService, ExtAlgeb, ExtParam, ExtService, ExtState, I
 from raptor_andes.extra_models.base import NonNegative, Number, Positive
 from raptor_andes.extra_models.standard.base import StandardModel
 from raptor_andes.extra_models.standard.diagram import Diagram, larger
-from raptor_andes.extra_models.standard.limited_blocks import QUIET, limited_pi, polyline, rate_limiter
+from raptor_andes.extra_models.standard.limited_blocks import QUIET, clamped_pi, polyline, rate_limiter
 from raptor_andes.extra_models.standard.parameters import Choice, per_second, per_unit, seconds
 
 # From the last part to the converter: the parameter that names the next one, and that one's group
@@ -186,9 +186,9 @@ class WTPTA1_PSSE(_Part):
         start = self.constant(
             "compensation0", f"Indicator(thmin > 0) * (thmin - {larger('thmin - pitch0 / 2')})"
         )
-        compensation = limited_pi(self, "compensation", excess, ("Kpc", "Kic"), limits, start)
+        compensation = clamped_pi(self, "compensation", excess, ("Kpc", "Kic"), limits, start)
         error = f"wt - wref + Kcc * {excess}"
-        regulated = limited_pi(self, "regulated", error, ("Kpw", "Kiw"), limits, f"pitch0 - {start}")
+        regulated = clamped_pi(self, "regulated", error, ("Kpw", "Kiw"), limits, f"pitch0 - {start}")
         self.lag("pitch", f"{regulated} + {compensation}", "Tp", "pitch angle", start="pitch0")
         self.derive("pitch_fall", "Tp * dthmin")  # ANDES limits a lag's rate times its time constant
         self.derive("pitch_rise", "Tp * dthmax")
@@ -265,7 +265,7 @@ class WTTQA1_PSSE(_Part):
         error = f"ue * (Tflag * (Pref / rating - {measured}) / wg + (1 - Tflag) * (wg - {reference}))"
         # With PFLAG, the electrical control multiplies by the speed once more.
         self.constant("order0", "Pref / (1 + by_speed * (w0 - 1))")
-        torque = limited_pi(
+        torque = clamped_pi(
             self, "torque", error, ("Kpp", "Kip"), ("Temin", "Temax"), "order0 / (rating * w0)",
             running="normal_zi",
         )  # fmt: skip

@@ -39,8 +39,8 @@ class Bench:
         start(self.system)
         return self
 
-    def run(self, method, tf):
-        vars(self.system.TDS.config).update(method=method, tf=tf, tstep=0.02, criteria=0, **SETTINGS[method])
+    def run(self, method, tf, tstep=0.02):
+        vars(self.system.TDS.config).update(method=method, tf=tf, tstep=tstep, criteria=0, **SETTINGS[method])
         assert self.system.TDS.run(no_summary=True)
         return self
 

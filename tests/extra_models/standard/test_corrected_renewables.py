@@ -231,7 +231,7 @@ LIMITS = {
     "VMIN": control(WIND, ON_Q | {"VMIN": 0.998}, order(WIND, "qref0", -1), Iq={HELD: IQ - 0.08}),
     "VMAX, direct": control(WIND, ON_V | {"VMAX": 1.002}, order(WIND, "qref0", 1), Iq={HELD: IQ + 0.08}),
     "VMIN, direct": control(SOLAR, ON_V | {"VMIN": 0.998}, order(SOLAR, "qref0", -1), Iq={HELD: IQ - 0.08}),
-    "V regulator at Imax": control(SOLAR, ON_V, voltage(-0.2), Iq={HELD: 1.3}, Iq_regulated_x={HELD: 1.3}),
+    "V regulator at Imax": control(SOLAR, ON_V, voltage(-0.2), Iq={HELD: 1.3}),
     **{
         f"VDL1 at {level}": control(WIND, FREE | TABLE, voltage(level - 1), Iqmax={HELD: limit})
         for level, limit in {0.1: 0.1, 0.3: 0.3, 0.6: 0.4, 0.85: 0.6, 1.1: 0.9}.items()
