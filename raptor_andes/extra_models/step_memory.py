@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from andes.core.service import ExtendedEvent, VarHold, VarService
 
+_FREE_ITERATIONS = 5  # as for ANDES's anti-windup limits: until then, the line search may back off a jump
+
 
 class StepMemory(VarService):
     def accept(self, t: float) -> None:
@@ -22,7 +24,7 @@ class StepMemory(VarService):
 
 
 class StepLatch(StepMemory):
-    """A flag that follows `u`, but once it has fallen stays down until the step is over.
+    """A flag that follows `u`, but if it falls late in a step's iteration stays down for that step.
 
     Where a flag switches off the force that raised it, an implicit step can have no solution with either
     value. This one alternates from step to step instead, which tends to sliding as the steps shrink.
@@ -40,7 +42,8 @@ class StepLatch(StepMemory):
         self.v[:], self._fallen[:] = self.u.v, False
 
     def check(self, **_: Any) -> Any:
-        self._fallen |= self.u.v < self.v
+        if self.owner.system.TDS.niter >= _FREE_ITERATIONS:
+            self._fallen |= self.u.v < self.v
         return self.u.v * ~self._fallen
 
 
