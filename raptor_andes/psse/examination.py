@@ -10,9 +10,11 @@ import numpy as np
 from raptor_andes.adapter.episodes.case_files import Case, opened
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.misreadings import misreadings
+from raptor_andes.psse.collapse import require_sound_flow
 from raptor_andes.psse.conversion import convert, generation, is_raw, require_raw
 from raptor_andes.psse.findings import Finding
 from raptor_andes.psse.keeping import keep_findings, keep_origin, kept_findings
+from raptor_andes.psse.reactances import impossible_reactances
 from raptor_andes.psse.report import Report
 from raptor_andes.psse.start import Widening, initialise, start_findings
 from raptor_andes.psse.tables import Tables, as_json
@@ -66,6 +68,7 @@ def examine(
             if not solved:
                 others = [Finding("flow", "The power flow does not converge, so no run can start.")]
                 break
+            require_sound_flow(system, case.name)
             report = _with_gap(report, system, is_raw(case))
             others = [Finding("misread", sentence) for sentence in misreadings(system)]
             failure = initialise(system)
@@ -73,6 +76,7 @@ def examine(
                 lasting += [*widening.findings(system), *_far_flow(report, case)]
                 others += _not_yet_named(start_findings(system, failure), lasting)
                 break
+    others += impossible_reactances(system)
     if converts:
         keep_origin(tables, report)
         keep_findings(tables, lasting)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from raptor_andes.adapter.errors import Refused
 from raptor_andes.psse.findings import Finding
 from raptor_andes.psse.network import SWING_BUS, Machine, Network, Plants, reactive_limits
 from raptor_andes.psse.power_flow import Complexes, Grid
@@ -40,6 +41,25 @@ def kept(
         (off_limits, "These generators start beyond their reactive limits, as they are in the stored flow."),
     ):
         network.note("flow", message, [m.label for m in machines], sum(m.power.real for m in machines))
+
+
+def shifted(network: Network) -> None:
+    message = (
+        f"The angles that {network.name} stores leave out the transformers' phase shifts, which are added."
+    )
+    network.findings.append(Finding("flow", message))
+
+
+def collapsed(network: Network, symptom: str, is_stored: bool) -> Refused:
+    if is_stored:
+        return Refused(
+            f"The flow that {network.name} stores is a collapsed solution: {symptom}. Solve it again, or set "
+            "every bus to 1 pu and 0 degrees to have it solved from the set points."
+        )
+    return Refused(
+        f"Only a collapsed power flow was found for {network.name}, even from a flat start: {symptom}. Check "
+        "the loading there, the reactive limits, the transformers' phase shifts and the swing buses' angles."
+    )
 
 
 def solved_anew(network: Network, grid: Grid, spare: Complexes, moved: float, replaces_stored: bool) -> None:

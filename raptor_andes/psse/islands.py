@@ -1,12 +1,22 @@
 """How the buses hang together."""
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable
 
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.islands import island_numbers
-from raptor_andes.psse.network import ISOLATED_BUS, LOAD_BUS, SWING_BUS, Branch, Load, Machine, Network, Shunt
+from raptor_andes.psse.network import (
+    ISOLATED_BUS,
+    LOAD_BUS,
+    SWING_BUS,
+    Branch,
+    Bus,
+    Load,
+    Machine,
+    Network,
+    Shunt,
+)
 
 
 def switch_off_dead_parts(network: Network) -> None:
@@ -43,21 +53,25 @@ def islands(network: Network, joins: Callable[[Branch], bool] = lambda branch: T
 
 
 def unwrap_angles(network: Network) -> None:
-    """Some programs store angles within half a turn, which would put a whole turn across a branch."""
+    """Some programs store angles within half a turn, which would put a whole turn across a branch.
+
+    Phase shifts are crossed last. Two of half a turn could otherwise put their far sides a whole turn apart.
+    """
     neighbours = defaultdict(list)
     for branch in network.branches:
         if branch.on:
-            neighbours[branch.bus1].append(branch.bus2)
-            neighbours[branch.bus2].append(branch.bus1)
-    reached = [bus for bus in network.buses.values() if bus.kind == SWING_BUS]
-    seen = {bus.number for bus in reached}
-    for bus in reached:
-        for number in neighbours[bus.number]:
-            if number not in seen:
-                seen.add(number)
-                other = network.buses[number]
-                other.angle += math.tau * round((bus.angle - other.angle) / math.tau)
-                reached.append(other)
+            neighbours[branch.bus1].append((branch.bus2, branch.shift))
+            neighbours[branch.bus2].append((branch.bus1, branch.shift))
+    waiting = deque((bus, bus.angle) for bus in network.buses.values() if bus.kind == SWING_BUS)
+    behind_shifts: deque[tuple[Bus, float]] = deque()
+    seen = set()
+    while waiting or behind_shifts:
+        bus, near = (waiting or behind_shifts).popleft()
+        if bus.number not in seen:
+            seen.add(bus.number)
+            bus.angle += math.tau * round((near - bus.angle) / math.tau)
+            for number, shift in neighbours[bus.number]:
+                (behind_shifts if shift else waiting).append((network.buses[number], bus.angle))
 
 
 def _follow_buses(network: Network) -> None:

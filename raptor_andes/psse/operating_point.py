@@ -11,6 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from raptor_andes.psse import flow_findings as notes
+from raptor_andes.psse.collapse import collapse_in
+from raptor_andes.psse.first_guess import flat_start, stored_voltages, with_shifts
 from raptor_andes.psse.islands import islands, unwrap_angles
 from raptor_andes.psse.network import LOAD_BUS, SWING_BUS, Load, Machine, Network, Plants, reactive_limits
 from raptor_andes.psse.power_flow import Complexes, Grid, Plant, solve
@@ -27,12 +29,19 @@ class _Flow:
     voltages: Complexes
     taken: dict[int, complex]  # by the terminals at each bus
     gap: float
+    collapse: str | None  # what shows that it is a collapsed solution
 
 
 def settle(network: Network) -> dict[int, float]:
-    """Gives the voltage of each bus in service, or nothing if there is no solution."""
+    """Gives the voltage of each bus in service, or nothing without a solution. Refuses a collapsed one."""
     grid = Grid(network)
-    stored = _stored_voltages(grid)
+    is_flat = len({bus.angle for bus in grid.buses if not bus.is_star}) == 1
+    as_written = stored_voltages(grid)
+    stored = with_shifts(grid, as_written)
+    if stored is not as_written:
+        notes.shifted(network)
+        for bus, turn in zip(grid.buses, np.angle(stored / as_written).tolist(), strict=True):
+            bus.angle += turn
     _judge_machines_on_load_buses(network, grid, stored)
     plants: Plants = defaultdict(list)
     for machine in network.machines:
@@ -40,12 +49,14 @@ def settle(network: Network) -> dict[int, float]:
             plants[grid.place[machine.bus]].append(machine)
     spare = _supply(grid, plants) - grid.drawn(stored)  # what the stored flow leaves over at each bus
 
-    is_flat = len({bus.angle for bus in grid.buses if not bus.is_star}) == 1
     held = flow = None if is_flat else _as_stored(network, grid, stored, plants, spare)
     if held is None or held.gap > _SOLVED:
         flow = _as_scheduled(network, grid, stored, plants)
-        if held is not None and held.gap < _NEARLY_SOLVED and (flow is None or held.gap < flow.gap):
+        to_beat = _NEARLY_SOLVED if flow is None or flow.collapse else min(flow.gap, _NEARLY_SOLVED)
+        if held is not None and not held.collapse and held.gap < to_beat:
             flow = held
+    if flow is not None and flow.collapse:
+        raise notes.collapsed(network, flow.collapse, is_stored=flow is held)
     if flow is None:
         notes.unsolvable(network, grid, spare)
         _replace_terminals(network, grid, _scheduled_terminals(network, grid), False)
@@ -70,15 +81,6 @@ def settle(network: Network) -> dict[int, float]:
     unwrap_angles(network)
     _replace_terminals(network, grid, flow.taken, flow is held)
     return dict(zip(grid.place, np.abs(flow.voltages).tolist(), strict=True))
-
-
-def _stored_voltages(grid: Grid) -> Complexes:
-    """Those of star points follow from their windings, since many programs do not store them."""
-    voltages = np.array([cmath.rect(bus.volts, bus.angle) for bus in grid.buses])
-    own = grid.admittance.diagonal()
-    stars = np.array([bus.is_star for bus in grid.buses]) & (own != 0)
-    voltages[stars] -= (grid.admittance @ voltages)[stars] / own[stars]
-    return voltages
 
 
 def _judge_machines_on_load_buses(network: Network, grid: Grid, stored: Complexes) -> None:
@@ -124,7 +126,8 @@ def _as_stored(
 
 
 def _as_scheduled(network: Network, grid: Grid, stored: Complexes, plants: Plants) -> _Flow | None:
-    start, island, holding = stored.copy(), islands(network), []
+    """From the stored voltages, or from a flat start if those lead to no sound solution."""
+    island, holding, swings = islands(network), [], {}
     for place, machines in plants.items():
         first = machines[0]
         remote = network.buses[first.regulated_bus]
@@ -132,15 +135,15 @@ def _as_scheduled(network: Network, grid: Grid, stored: Complexes, plants: Plant
         regulated = grid.place[remote.number] if reachable else place
         holding.append(Plant(place, regulated, first.set_point, first.share / 100, reactive_limits(machines)))
         if grid.buses[place].kind == SWING_BUS:
-            start[place] *= first.set_point / abs(start[place])
-    return _solve(
-        grid,
-        stored,
-        start,
-        _supply(grid, plants).real.astype(complex),
-        holding,
-        _scheduled_terminals(network, grid),
-    )
+            swings[place] = cmath.rect(first.set_point, grid.buses[place].angle)
+    supply, taken = _supply(grid, plants).real.astype(complex), _scheduled_terminals(network, grid)
+
+    def starting_from(start: Complexes) -> _Flow | None:
+        start[list(swings)] = list(swings.values())
+        return _solve(grid, stored, start, supply, holding, taken)
+
+    flow = starting_from(stored.copy())
+    return flow if flow and not flow.collapse else starting_from(flat_start(grid, stored)) or flow
 
 
 def _leads_to(flow: _Flow, grid: Grid, stored: Complexes, plants: Plants) -> bool:
@@ -168,7 +171,10 @@ def _solve(
     holding = [plant for plant in holding if grid.buses[plant.bus].kind != SWING_BUS]
     with np.errstate(all="ignore"):
         voltages = solve(grid, start, fed, swings, holding, iterations)
-    return None if voltages is None else _Flow(voltages, taken, float(np.abs(voltages - target).max()))
+    if voltages is None:
+        return None
+    collapse = collapse_in(grid, voltages, (plant.bus for plant in holding))
+    return _Flow(voltages, taken, float(np.abs(voltages - target).max()), collapse)
 
 
 def _supply(grid: Grid, plants: Plants) -> Complexes:

@@ -36,6 +36,8 @@ class Grid:
     def __init__(self, network: Network) -> None:
         self.buses = [bus for bus in network.buses.values() if bus.on]
         self.place = {bus.number: k for k, bus in enumerate(self.buses)}
+        self.branches = [branch for branch in network.branches if branch.on]
+        self.ends = np.array([(self.place[each.bus1], self.place[each.bus2]) for each in self.branches]).T
         self.admittance = self._admittance(network)
         self._demand = np.zeros((3, len(self.buses)), dtype=complex)
         for load in network.loads:
@@ -58,13 +60,11 @@ class Grid:
 
     def _admittance(self, network: Network) -> sparse.csr_array:
         entries: list[tuple[int, int, complex]] = []
-        for branch in network.branches:
-            if branch.on:
-                i, j = self.place[branch.bus1], self.place[branch.bus2]
-                series, ratio = 1 / (branch.impedance + _ANDES_OFFSET), branch.tap * np.exp(1j * branch.shift)
-                own = series + branch.charging / 2
-                entries += [(i, i, own / branch.tap**2), (j, j, own)]
-                entries += [(i, j, -series / ratio.conjugate()), (j, i, -series / ratio)]
+        for branch, (i, j) in zip(self.branches, self.ends.T.tolist(), strict=True):
+            series, ratio = 1 / (branch.impedance + _ANDES_OFFSET), branch.tap * np.exp(1j * branch.shift)
+            own = series + branch.charging / 2
+            entries += [(i, i, own / branch.tap**2), (j, j, own)]
+            entries += [(i, j, -series / ratio.conjugate()), (j, i, -series / ratio)]
         entries += [(self.place[s.bus], self.place[s.bus], s.admittance) for s in network.shunts if s.on]
         rows, columns, values = zip(*entries, strict=True)
         return sparse.csr_array((values, (rows, columns)), shape=(len(self.buses),) * 2)

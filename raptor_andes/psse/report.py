@@ -9,7 +9,7 @@ from raptor_andes.psse.findings import Finding
 
 _OTHER_GRID = ("misread", "dropped", "netted", "orphaned")  # a run is then not of the grid in the files
 _HARMLESS = ("renamed", "assumed", "idle")
-_ORDER = (*_OTHER_GRID, "start", "infinite", "flow", "widened", "approximated", *_HARMLESS)
+_ORDER = (*_OTHER_GRID, "impossible", "start", "infinite", "flow", "widened", "approximated", *_HARMLESS)
 _WIDTH = 110
 _IN_A_NOTE = 3
 
