@@ -12,7 +12,7 @@ from raptor_andes.adapter.episodes.grid import Device, Grid
 from raptor_andes.adapter.episodes.synchronism import Parting
 from raptor_andes.adapter.episodes.watch import Stage
 from raptor_andes.studies import judging
-from raptor_andes.studies.contingencies import LOAD_TRIP, Contingency
+from raptor_andes.studies.contingencies import Contingency
 from raptor_andes.studies.criteria import Criteria
 from raptor_andes.studies.judging import Judgement
 from raptor_andes.studies.naming import label, listed, title
@@ -140,8 +140,11 @@ def _judged(
 def _losses(
     contingency: Contingency, outcome: Outcome
 ) -> tuple[list[tuple[Device, float]], list[tuple[Device, float]]]:
-    """Of load, apart from what the contingency trips by name, and of generation."""
-    named = {(step.device.model, step.device.idx) for step in contingency.steps if step.kind == LOAD_TRIP}
+    """Of load, apart from what the contingency trips by name, and of generation.
+
+    The sign of the power at rest tells which it is: a pump is a load, and a negative load generates.
+    """
+    named = {(each.device.model, each.device.idx) for each in contingency.switchings()}
     load = [(each, -mw) for each, mw in outcome.losses if mw < 0 and (each.model, each.idx) not in named]
     return load, [(each, mw) for each, mw in outcome.losses if mw > 0]
 
