@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from raptor_andes.adapter.episodes.cut_off import CutOff, plan_cut_offs
 from raptor_andes.adapter.episodes.disturbances import Episodes
 from raptor_andes.adapter.episodes.grid import Device, Grid
+from raptor_andes.adapter.episodes.script import Switching
 from raptor_andes.adapter.episodes.synchronism import Parting
 from raptor_andes.adapter.episodes.watch import Stage
 from raptor_andes.adapter.errors import BLACKOUT
@@ -28,6 +30,7 @@ class Outcome:
     parting: Parting | None = None
     losses: list[tuple[Device, float]] = field(default_factory=list)  # at the end, with the MW that each fed
     fading: str = ""  # how the model was changed, if it had to be
+    cut_offs: list[CutOff] = field(default_factory=list)  # as far as the run came
 
 
 def with_fading_if_needed(
@@ -58,7 +61,15 @@ def finish(episodes: Episodes, until: float) -> Outcome:
         return Outcome(
             FAILED, [], f"Only one island is judged, and another has {names}. Give that a row of its own."
         )
-    failure, watch = episodes.run(until), episodes.watch
+    script = episodes.script
+    plan = plan_cut_offs(episodes.grid, min(script.instants, default=0.0), script.switchings)
+    script.add([Switching(each.t, bus) for each in plan for bus in each.buses])
+    outcome = _outcome(episodes, episodes.run(until))
+    return replace(outcome, cut_offs=[each for each in plan if each.t <= episodes.t])
+
+
+def _outcome(episodes: Episodes, failure: str | None) -> Outcome:
+    watch = episodes.watch
     stages = watch.stages()
     if ignoring := listed([label(device) for device in episodes.script.ignoring()]):
         return Outcome(
@@ -87,6 +98,14 @@ def left_over(grid: Grid, outcome: Outcome) -> list[str]:
         notes.append("No two machines are left that could part.")
     if cut_off := [str(grid.buses[bus].idx) for bus in np.flatnonzero(grid.whole.buses & ~island.buses)]:
         notes.append(f"Cut off, and not judged: bus {listed(cut_off)}.")
+    for each in outcome.cut_offs:
+        if names := listed([label(unit) for unit in each.stopped]):
+            notes.append(f"The part with {names} is switched off at {each.t:g} s.")
+    if outcome.cut_offs and (names := listed([label(unit) for unit in outcome.cut_offs[-1].running])):
+        notes.append(
+            f"The part with {names} is cut off but still simulated, since a later step, a DC link or a "
+            "remote signal joins it to the judged part."
+        )
     return notes
 
 

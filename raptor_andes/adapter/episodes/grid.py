@@ -1,5 +1,6 @@
 """The devices of a System as a study sees them, and which of them hang together."""
 
+import functools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -8,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from raptor_andes.adapter.episodes.reliance import Reliance
+from raptor_andes.adapter.islands import island_numbers
 from raptor_andes.adapter.static_generators import generator_behind
 from raptor_andes.simd.arrays import Floats, Indices, Mask
 
@@ -57,6 +60,9 @@ class Grid:
         given = _joined([model.u.vin for model in models_of(system, "StaticGen")], bool)
         self.idle_generators = [device for device, on in zip(static, given, strict=True) if not on]
         self.loads = _devices(models_of(system, *_LOADS))
+        motors = _devices(models_of(system, "Motor"))
+        self.units = [each for each in [*self.generators, *motors] if each.buses]  # they keep a part alive
+        self.unit_buses = np.array([system.Bus.uid[unit.buses[0]] for unit in self.units], dtype=int)
         self.shunts = _devices([m for m in models_of(system, "StaticShunt") if m.class_name != "EndShunt"])
         self.angles, self.voltages = states + system.Bus.a.a, states + system.Bus.v.a
         self.initial: Floats = system.dae.xy.copy()
@@ -103,16 +109,22 @@ class Grid:
         system = self._system
         if system.conn._dirty:
             system.conn.check_connectivity(info=False)
-        buses = np.zeros(system.Bus.n, dtype=bool)
-        # When no branch is left, ANDES lists all buses together as one more island.
-        islands = system.Bus.islands[: system.Bus.n]
-        buses[max((each for each in islands if self._home[each].any()), key=len)] = True
         sources = _joined([model.ue.v != 0 for model in self._sources], bool)
         closed = _joined([np.tile(model.ue.v != 0, len(_far_ends(model))) for model in self._branches], bool)
+        buses = self.judged(island_numbers(len(self.buses), self.ends[closed]))
         lone = sources & np.isin(self.terminals, system.Bus.islanded_buses)
         return Island(
             buses, sources & buses[self.terminals] & ~lone, closed & buses[self.ends].all(axis=1), lone
         )
+
+    def judged(self, islands: Indices) -> Mask:
+        """The buses of the largest island that has one at home. `islands` numbers each bus's."""
+        sizes = np.bincount(islands) * (np.bincount(islands, self._home) > 0)
+        return islands == sizes.argmax()
+
+    @functools.cached_property
+    def reliance(self) -> Reliance:
+        return Reliance(self._system)
 
     def losses(self) -> list[tuple[Device, float]]:
         """What no longer feeds the island, or draws from it, with the MW that it fed at rest."""

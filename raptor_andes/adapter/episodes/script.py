@@ -18,6 +18,7 @@ _NEVER = -1.0
 _NO_POWER = 1e-5  # pu
 # These loads ignore their status, so a trip sets what they draw to zero.
 _DRAWN = {"ZIP": ("pp0", "pi0", "pz0", "qp0", "qi0", "qz0"), "FLoad": ("pv0", "qv0")}
+_STILL = 1e12  # times its time constant, with which a state no longer moves
 _OURS = "study fault "
 
 
@@ -64,22 +65,28 @@ class Script:
     def __init__(self, system: Any) -> None:
         self._system, self._first, self.acts = system, system.Fault.uid[f"{_OURS}0"], 0
         self._shorts: Sequence[Short] = ()
-        self._switchings: Sequence[Switching] = ()
+        self.switchings: Sequence[Switching] = ()
+        self.instants: list[float] = []
+        models = system.exist.tds.values()
+        self._controls = [model for model in models if model.states and "bus" not in model.idx_params]
         system.Fault.tf.callback = self._act
 
     def set(self, shorts: Sequence[Short], switchings: Sequence[Switching]) -> None:
         """In place of all earlier ones. Those before the present time are taken to have happened."""
-        self._shorts, self._switchings = shorts, switchings
+        self._shorts, self.switchings = shorts, switchings
         instants = {t for short in shorts for t in (short.start, short.clear) if t < math.inf}
-        instants |= {switching.t for switching in switchings}
+        self.instants = sorted(instants | {switching.t for switching in switchings})
         timers = self._system.Fault.tf.v[self._first :]
         timers[:] = _NEVER
-        timers[: len(instants)] = sorted(instants)
+        timers[: len(self.instants)] = self.instants
+
+    def add(self, switchings: Sequence[Switching]) -> None:
+        self.set(self._shorts, [*self.switchings, *switchings])
 
     def ignoring(self) -> list[Device]:
         """The devices that were tripped, but whose equations still exchange power with their bus."""
         t = float(self._system.dae.t)
-        tripped = [each.device for each in self._switchings if each.t < t and len(each.device.buses) == 1]
+        tripped = [each.device for each in self.switchings if each.t < t and len(each.device.buses) == 1]
         return [device for device in tripped if self._power(device) > _NO_POWER]
 
     def _power(self, device: Device) -> float:
@@ -94,7 +101,10 @@ class Script:
         if not np.any(is_time):
             return False
         system, t, self.acts = self._system, float(self._system.dae.t), self.acts + 1
-        for switching in self._switchings:
+        is_bus = any(each.t == t and each.device.model == "Bus" for each in self.switchings)
+        held = self._controls if is_bus else models_of(system, "RenGovernor")
+        controls = [(model, model.ue.v != 0) for model in held]
+        for switching in self.switchings:
             if switching.t == t:
                 system.set_status(switching.device.model, switching.device.idx, int(switching.on))
                 model = system.models[switching.device.model]
@@ -102,8 +112,15 @@ class Script:
                     getattr(model, name).v[model.uid[switching.device.idx]] = 0.0
                 if switching.on:  # ANDES gives a line that starts out of service no admittance
                     self._set_series(switching.device, 1 / self._impedance(switching.device))
+        for model, was_on in controls:
+            self._hold_still(model, was_on & (model.ue.v == 0))
         self._set_faults(t)
         return True
+
+    def _hold_still(self, model: Any, devices: Mask) -> None:
+        """Some controls run on when their unit is off. A wind turbine's drive train even runs away."""
+        for state in model.states.values() if devices.any() else ():
+            self._system.dae.Tf[state.a[devices]] *= _STILL
 
     def _set_faults(self, t: float) -> None:
         fault = self._system.Fault
