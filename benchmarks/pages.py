@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+from raptor_andes.files.drafts import write_file
+
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 
 
@@ -15,7 +17,7 @@ def rewrite(page: Path, sections: Mapping[str, str]) -> None:
         if found is None:
             raise ValueError(f"{page} has lost its marker {start} or {end}")
         text = text.replace(found[0], f"{start}\n{section}\n{end}")
-    page.write_text(text, "utf-8")
+    write_file(page, text.encode())
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 from benchmarks.harness import Point, Race, pairs, rounded
 from benchmarks.machine import hardware
 from benchmarks.work_precision import leaders, plot
+from raptor_andes.files.drafts import write_file
 
 
 def _why_not(race: Race, contender: str) -> str:
@@ -50,7 +51,7 @@ def write_report(races: Sequence[Race], directory: Path, stem: str) -> str:
     directory.mkdir(parents=True, exist_ok=True)
     machine = hardware()
     record = {"format": 1, "hardware": machine, "races": [asdict(race) for race in races]}
-    (directory / f"{stem}.json").write_text(json.dumps(record, indent=1, default=_plain) + "\n")
+    write_file(directory / f"{stem}.json", json.dumps(record, indent=1, default=_plain).encode() + b"\n")
     sections = [
         f"## {race.name}\n\nAt most: {pairs(race.limits)}.\n\n{markdown_table(race)}" for race in races
     ]
@@ -58,7 +59,7 @@ def write_report(races: Sequence[Race], directory: Path, stem: str) -> str:
         f"Each solver's fastest setting within the limits; best of the runs shown. Measured on {machine}."
     )
     text = "\n\n".join([*sections, method]) + "\n"
-    (directory / f"{stem}.md").write_text(text, encoding="utf-8")
+    write_file(directory / f"{stem}.md", text.encode())
     plot(races, directory / f"{stem}.png", leaders(races))
     return text
 

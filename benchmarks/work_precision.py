@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.harness import Race, rounded
+from raptor_andes.files.pictures import save_figure
 
 MOST_SERIES = 7
 
@@ -81,4 +82,4 @@ def plot(races: Sequence[Race], path: Path, series: Sequence[str] | None = None)
         )
     labels = [*series, *(label for label in lines if label not in series)]
     figure.legend([lines[label] for label in labels], labels, loc="outside right upper", frameon=False)
-    figure.savefig(path, dpi=120)
+    save_figure(figure, path, dpi=120)

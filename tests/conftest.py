@@ -1,3 +1,4 @@
+import contextlib
 import os
 import signal
 import sys
@@ -13,6 +14,23 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 def ctrl_c_as_in_a_terminal():
     """A job in the background inherits it as ignored, and would pass that on."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture
+def room_for():
+    """Within `with room_for(size):` no file can grow beyond that many bytes, as on a disk that fills up."""
+    resource = pytest.importorskip("resource")
+
+    @contextlib.contextmanager
+    def limited(size):
+        before = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+        try:
+            yield
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+    return limited
 
 
 @pytest.fixture(autouse=True)

@@ -31,9 +31,10 @@ def other(x):
 
 @pytest.fixture
 def run(tmp_path):
-    """A copy of the package's lowest layer, with a kernel whose constant comes from two files away."""
+    """A copy of the package's lowest layers, with a kernel whose constant comes from two files away."""
     package = tmp_path / "raptor_andes"
-    shutil.copytree(Path(raptor_andes.__file__).parent / "simd", package / "simd")
+    for layer in "files", "simd":
+        shutil.copytree(Path(raptor_andes.__file__).parent / layer, package / layer)
     shutil.copy(Path(raptor_andes.__file__).parent / "import_time.py", package)
     (package / "__init__.py").write_text("from raptor_andes import import_time")
     (package / "answer.py").write_text(KERNEL)
@@ -77,6 +78,18 @@ def test_a_damaged_cache_mends_itself(run, tmp_path):
     run(1, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
     next(tmp_path.rglob("*.nbi")).write_bytes(b"")
     assert [run(1, NUMBA_CACHE_DIR=str(tmp_path / "cache")) for _ in range(2)] == [["1", "0"], ["1", "1"]]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on the size of files")
+def test_a_full_disk_stops_no_run_and_leaves_no_other_kernel_under_its_name(run, tmp_path):
+    """The limit lets the index through, but not the kernel, whose file is then that of an earlier index."""
+    folder, other = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}, "from raptor_andes.answer import other"
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))"
+    run(1, f"{other}; other(1)", **folder)
+    next(tmp_path.rglob("*other*.nbi")).write_bytes(b"")
+    assert run(1, f"{full}; {other}; print(other(0.5))", **folder)[0] == "0.5"
+    assert run(1, f"{other}; print(other(0.5), other.signatures)", **folder)[:2] == ["0.5", "[(float64,)]"]
+    assert {path.suffix for path in (tmp_path / "cache").rglob("*") if path.is_file()} == {".nbi", ".nbc"}
 
 
 def test_without_a_writable_cache_nothing_is_kept_in_the_package(run, tmp_path):

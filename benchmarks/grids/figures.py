@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from benchmarks import pages
 from benchmarks.harness import Race
+from raptor_andes.files.pictures import save_figure
 
 FOLDER = pages.DOCS / "figures"
 _COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#5e3c99", "#7b4f2c")
@@ -36,7 +37,7 @@ def sizes(times: Sequence[Timing]) -> None:
     axes.plot(*pair, "ko", markerfacecolor="none", markersize=12, label=label)
     axes.grid(alpha=0.3)
     axes.legend(frameon=False)
-    figure.savefig(FOLDER / "sizes.png", dpi=110)
+    save_figure(figure, FOLDER / "sizes.png", dpi=110)
 
 
 def precision(races: Sequence[Race]) -> None:
@@ -52,4 +53,4 @@ def precision(races: Sequence[Race]) -> None:
         axes.set(title=race.name, xlabel=f"{metric} (pu)", ylabel="time (s)")
         axes.grid(alpha=0.3)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False)
-    figure.savefig(FOLDER / "grids.png", dpi=110)
+    save_figure(figure, FOLDER / "grids.png", dpi=110)

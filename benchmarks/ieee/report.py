@@ -11,6 +11,7 @@ from benchmarks import pages, standings
 from benchmarks.harness import Race
 from benchmarks.ieee.contenders import IN_ANDES, PAPER, QNDF, SOLVE_DAE, TRAPEZOID, Case, Rows
 from cases.ieee_systems import SIZES
+from raptor_andes.files.pictures import save_figure
 
 Races = Mapping[int, Race]
 
@@ -90,4 +91,4 @@ def draw(case: Case, rows: Rows, path: Path) -> None:
         "set-point steps",
     ]
     figure.legend([*handles, events[0]], labels, loc="outside lower center", ncols=4, frameon=False)
-    figure.savefig(path, dpi=110)
+    save_figure(figure, path, dpi=110)

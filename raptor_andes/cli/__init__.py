@@ -4,6 +4,7 @@ import argparse
 from importlib import import_module
 
 from raptor_andes import __version__
+from raptor_andes.cli.exit_codes import run_command
 
 # Each is a module of this package with `add_parser(subparsers)`, which sets `run` as a default.
 _COMMANDS: tuple[str, ...] = ("convert", "check", "compare", "screen", "rerun", "cct", "model")
@@ -15,5 +16,4 @@ def main(argv: list[str] | None = None) -> int:
     subparsers = parser.add_subparsers(dest="command", required=True)
     for name in _COMMANDS:
         import_module(f"{__name__}.{name}").add_parser(subparsers)
-    arguments = parser.parse_args(argv)
-    return int(arguments.run(arguments))
+    return run_command(parser.parse_args(argv))

@@ -5,8 +5,8 @@ import json
 import sys
 from typing import Any
 
+from raptor_andes.cli.exit_codes import DOUBTFUL
 from raptor_andes.cli.study_arguments import (
-    DOUBTFUL,
     add_batch_options,
     add_study,
     keywords,

@@ -4,7 +4,8 @@ import argparse
 import json
 from typing import Any
 
-from raptor_andes.cli.study_arguments import DOUBTFUL, add_case_command, add_reading, case_of
+from raptor_andes.cli.exit_codes import DOUBTFUL
+from raptor_andes.cli.study_arguments import add_case_command, add_reading, case_of
 
 
 def add_parser(subparsers: Any) -> None:

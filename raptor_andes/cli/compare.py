@@ -4,7 +4,8 @@ import argparse
 import json
 from typing import Any
 
-from raptor_andes.cli.study_arguments import DOUBTFUL, add_study, keywords, number, print_table
+from raptor_andes.cli.exit_codes import DOUBTFUL
+from raptor_andes.cli.study_arguments import add_study, keywords, number, print_table
 
 
 def add_parser(subparsers: Any) -> None:

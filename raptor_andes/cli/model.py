@@ -3,14 +3,18 @@
 import argparse
 import sys
 import time
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from raptor_andes.cli.exit_codes import DOUBTFUL, REFUSED
+from raptor_andes.files.drafts import draft, may_write
 from raptor_andes.integrator.paper.recipes import RECIPES
 
 # name: output points
 _MODELS = {"msection": 2000, "emt-machine": 1001, "emt-inverter": 2001, "rms-inverter": 1001}
+_PACKERS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma", ".lzma": "lzma"}  # as `np.savetxt` has for a name
 
 
 def add_parser(subparsers: Any) -> None:
@@ -37,12 +41,12 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Exits with 1 if the solver stopped early, and with 2 for bad input."""
+    """Exits with 1 if the solver stopped early or a file could not be written, and with 2 for bad input."""
     try:
         return _run(arguments)
-    except (ValueError, OSError, ModuleNotFoundError) as error:
+    except (ValueError, ModuleNotFoundError) as error:
         print(f"raptor-andes model: error: {error}", file=sys.stderr)
-        return 2
+        return REFUSED
 
 
 def _run(arguments: argparse.Namespace) -> int:
@@ -69,16 +73,26 @@ def _run(arguments: argparse.Namespace) -> int:
         f"{title}: {result.intervals} intervals, {result.rejected} rejected, "
         f"{result.corrections} corrections, in {time.perf_counter() - began:.2f} s with compilation."
     )
+    if not result.success:
+        print(result.message, file=sys.stderr)
     if arguments.csv:
-        header = ",".join(["t", *scenario.state_names])
-        np.savetxt(arguments.csv, np.vstack([result.t, result.x]).T, "%.17g", ",", header=header, comments="")
+        _write_csv(arguments.csv, ["t", *scenario.state_names], np.vstack([result.t, result.x]).T)
     if arguments.plot:
         from raptor_andes.standalone.plot import plot_waveforms
 
         plot_waveforms(scenario, result.sol, title, arguments.plot)
-    if not result.success:
-        print(result.message, file=sys.stderr)
-    return 0 if result.success else 1
+    return 0 if result.success else DOUBTFUL
+
+
+def _write_csv(path: Path, header: list[str], rows: Any) -> None:
+    import numpy as np
+
+    packer = _PACKERS.get(path.suffix)
+    with (
+        draft(path) as file,
+        import_module(packer).open(file, "wb") if packer else nullcontext(file) as stream,
+    ):
+        np.savetxt(stream, rows, "%.17g", ",", header=",".join(header), comments="")
 
 
 def _choose(scenarios: list, wanted: str, end: float | None) -> Any:
@@ -101,6 +115,8 @@ def _check_outputs(csv: Path | None, plot: Path | None) -> None:
     for path in filter(None, (csv, plot)):
         if path.is_dir() or not path.parent.is_dir():
             raise ValueError(f"Cannot write {path}: it must be a file in a folder that exists.")
+        if not may_write(path):
+            raise ValueError(f"Cannot write {path}: there is no permission for it, or for its folder.")
     if plot:
         from matplotlib.backend_bases import FigureCanvasBase
 

@@ -3,8 +3,9 @@
 import argparse
 from typing import Any
 
+from raptor_andes.cli.exit_codes import DOUBTFUL
 from raptor_andes.cli.screen import add_options, print_rows
-from raptor_andes.cli.study_arguments import DOUBTFUL, add_study, keywords
+from raptor_andes.cli.study_arguments import add_study, keywords
 
 _FOR_MANY = ("bus_faults", "line_trips", "generator_trips", "workers", "scheduler")
 

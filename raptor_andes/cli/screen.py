@@ -7,8 +7,8 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
+from raptor_andes.cli.exit_codes import DOUBTFUL
 from raptor_andes.cli.study_arguments import (
-    DOUBTFUL,
     add_batch_options,
     add_study,
     keywords,
@@ -59,20 +59,29 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from raptor_andes.studies.screening import screen
-    from raptor_andes.studies.standing import summary
 
     if "plot" in arguments:
         from raptor_andes.studies import plots
 
         plots.check_path(arguments.plot)
-    table = screen(**keywords(arguments, "plot", "top"), progress=sys.stderr.isatty())
-    failed = table.verdict == "failed"
-    shown = table[failed | (table.index < arguments.top)] if arguments.top > 0 else table
-    print_rows(shown.to_dict("records"), table.attrs["common_note"])
-    print(f"\n{len(shown)} of {len(table)} shown. {summary(table.to_dict('records'))}")
+    try:
+        table = screen(**keywords(arguments, "plot", "top"), progress=sys.stderr.isatty())
+    except (OSError, KeyboardInterrupt) as error:
+        if hasattr(error, "table"):  # only the report is missing
+            _print_worst(error.table, arguments.top)
+        raise
+    _print_worst(table, arguments.top)
     if "plot" in arguments:
         plots.plot_screening(Path(arguments.case).name, table, arguments.plot)
-    return DOUBTFUL if failed.any() or not table.attrs["starts_at_rest"] else 0
+    return DOUBTFUL if (table.verdict == "failed").any() or not table.attrs["starts_at_rest"] else 0
+
+
+def _print_worst(table: Any, top: int) -> None:
+    from raptor_andes.studies.standing import summary
+
+    shown = table[(table.verdict == "failed") | (table.index < top)] if top > 0 else table
+    print_rows(shown.to_dict("records"), table.attrs["common_note"])
+    print(f"\n{len(shown)} of {len(table)} shown. {summary(table.to_dict('records'))}")
 
 
 def print_rows(rows: list[dict[str, Any]], common_note: str = "") -> None:

@@ -1,16 +1,12 @@
-"""What the commands that take a case share: arguments, tables and exit codes."""
+"""What the commands that take a case share: arguments and tables."""
 
 import argparse
 import functools
-import io
 import math
-import os
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 Command = Callable[[argparse.Namespace], int]
-DOUBTFUL, REFUSED, INTERRUPTED = 1, 2, 130  # exit codes
 
 
 def add_case_command(subparsers: Any, name: str, summary: str, run: Command) -> argparse.ArgumentParser:
@@ -18,7 +14,7 @@ def add_case_command(subparsers: Any, name: str, summary: str, run: Command) -> 
     parser = subparsers.add_parser(
         name, help=summary, description=summary, argument_default=argparse.SUPPRESS
     )
-    parser.set_defaults(run=functools.partial(_guarded, run))
+    parser.set_defaults(run=functools.partial(_with_located_files, run))
     parser.add_argument(
         "case", help="a file, such as a .raw or an .xlsx, or the name of a shipped one, such as kundur.raw"
     )
@@ -98,25 +94,8 @@ def table_lines(header: Sequence[str], rows: Sequence[Sequence[str]], align: str
         yield "  ".join(cells).rstrip()
 
 
-def _guarded(run: Command, arguments: argparse.Namespace) -> int:
-    from raptor_andes.adapter.errors import Refused
+def _with_located_files(run: Command, arguments: argparse.Namespace) -> int:
     from raptor_andes.cli.case_names import locate
 
-    if isinstance(
-        sys.stdout, io.TextIOWrapper
-    ):  # a name that the terminal cannot show must not cost the table
-        sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        arguments.case, *arguments.addfile = locate([arguments.case, *getattr(arguments, "addfile", ())])
-        return run(arguments)
-    except (Refused, OSError) as error:
-        print(f"raptor-andes {arguments.command}: {error}", file=sys.stderr)
-        return REFUSED
-    except KeyboardInterrupt:
-        saved = (
-            f" The finished rows are in {arguments.out}; the same command runs the rest."
-            if arguments.command == "screen" and os.path.exists(getattr(arguments, "out", ""))
-            else ""
-        )
-        print(f"Interrupted.{saved}", file=sys.stderr)
-        return INTERRUPTED
+    arguments.case, *arguments.addfile = locate([arguments.case, *getattr(arguments, "addfile", ())])
+    return run(arguments)

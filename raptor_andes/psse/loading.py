@@ -9,7 +9,7 @@ from typing import Any
 
 import andes
 
-from raptor_andes.adapter.episodes.case_files import FilePath, read_case
+from raptor_andes.adapter.episodes.case_files import FilePath, read_case, read_file
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.psse.conversion import require_raw
 from raptor_andes.psse.examination import examine
@@ -34,7 +34,7 @@ def load_psse(
     if options.get("default_config"):
         files = dataclasses.replace(files, config=None)
     elif options.get("config_path"):
-        files = dataclasses.replace(files, config=Path(options["config_path"]).read_bytes())
+        files = dataclasses.replace(files, config=read_file(Path(options["config_path"])))
     examined = examine(files)
     if examined.report.findings:
         _logger.warning(examined.report.text(most_devices=5))

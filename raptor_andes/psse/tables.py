@@ -1,9 +1,7 @@
 """A case as plain tables, one for each model, and those as ANDES's JSON and xlsx files."""
 
-import io
 import json
 import math
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +10,8 @@ import numpy as np
 
 from raptor_andes.adapter.episodes.case_files import BASES
 from raptor_andes.adapter.errors import Refused
+from raptor_andes.files.drafts import draft, may_write
+from raptor_andes.files.workbooks import workbook_bytes
 from raptor_andes.psse.findings import Finding
 
 Tables = dict[str, list[dict[str, Any]]]
@@ -60,7 +60,10 @@ def as_json(tables: Tables) -> bytes:
 
 
 def as_xlsx(tables: Tables) -> bytes:
-    from openpyxl import Workbook
+    return workbook_bytes(lambda book: _add_sheets(book, tables))
+
+
+def _add_sheets(book: Any, tables: Tables) -> None:
     from openpyxl.cell.cell import WriteOnlyCell
 
     def cell(sheet: Any, value: Any) -> Any:
@@ -70,15 +73,12 @@ def as_xlsx(tables: Tables) -> bytes:
         text.data_type = "s"  # a name such as =1+1 is no formula
         return text
 
-    book, content = Workbook(write_only=True), io.BytesIO()
     for name, rows in tables.items():
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "A2"
         sheet.append(list(rows[0]))
         for row in rows:
             sheet.append([cell(sheet, value) for value in row.values()])
-    book.save(content)
-    return content.getvalue()
 
 
 def _for_a_cell(value: Any) -> Any:
@@ -123,18 +123,17 @@ def check_destination(path: Path, sources: Sequence[str]) -> None:
         raise Refused(f"The name of the new case, {path}, must end in .xlsx or .json.")
     if not path.parent.is_dir():
         raise Refused(f"There is no folder {str(path.parent)!r}.")
+    if path.is_dir():
+        raise Refused(f"{str(path)!r} is a folder. Give a file for the new case.")
+    if not may_write(path):
+        raise Refused(f"There is no permission to write {str(path)!r}, or in its folder.")
     if path.exists() and any(path.samefile(source) for source in sources):
         raise Refused(f"{path} is one of the files to read. Give the new case another name.")
 
 
 def write(tables: Tables, path: Path) -> None:
-    """An earlier file of that name stays whole until the new one is."""
-    content, partial = _WRITERS[path.suffix.lower()](tables), path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with draft(path) as file:
+        file.write(_WRITERS[path.suffix.lower()](tables))
 
 
 def _plain(value: Any) -> Any:

@@ -6,8 +6,6 @@ import re
 
 from raptor_andes.adapter.errors import Refused
 
-SIZE_LIMIT = 200_000_000  # bytes in one file
-
 _LINE_END = re.compile(r"\r\n|\r|\n")  # `splitlines` would also break a name at some code pages' letters
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|[,/'"]|[^\s,/'"]+""")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[EeDd][+-]?[0-9]+)?")
@@ -20,8 +18,6 @@ def broken_record(file: str, line: int, field: str, problem: str) -> Refused:
 
 def lines_of(file: str, data: bytes) -> list[str]:
     """Takes UTF-8, UTF-16 with its mark, and otherwise Windows's western code page."""
-    if len(data) > SIZE_LIMIT:
-        raise Refused(f"{file} is larger than the limit of {SIZE_LIMIT // 10**6} MB")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = data.decode("utf-16", errors="replace")
     else:

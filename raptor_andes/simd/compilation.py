@@ -1,8 +1,10 @@
 """How kernels are compiled and cached."""
 
+import contextlib
 import functools
 import inspect
 import logging
+import os
 import pickle
 import sys
 from collections.abc import Callable, Sequence
@@ -12,6 +14,7 @@ import numba
 from numba import extending, types
 from numba.core import event
 
+from raptor_andes.files.drafts import draft
 from raptor_andes.simd.cache import kernel_folder
 
 # Under ANDES's logger, so that it is shown wherever ANDES's own messages are.
@@ -35,7 +38,7 @@ def kernel(function: Callable[..., Any], counting: bool = False, also_from: Sequ
         config.CACHE_DIR = str(folder)
         dispatcher = numba.njit(function, cache=True, **options)
         if str(dispatcher.stats.cache_path).startswith(str(folder)):  # anywhere else, it could go stale
-            return _loading_quickly(dispatcher)
+            return _sparing_the_run(_loading_quickly(dispatcher))
     except (OSError, RuntimeError):
         pass
     finally:
@@ -94,8 +97,37 @@ def _overload(name: str, example: Callable[..., Any]) -> None:
 def _warn_of_no_cache() -> None:
     """Not under ANDES's logger, which the studies silence."""
     logging.getLogger("raptor_andes").warning(
-        "RAPTOR cannot write its cache, so it compiles at every start. Set NUMBA_CACHE_DIR to keep it."
+        "RAPTOR cannot write its cache, so it compiles at every start. Free some disk space, or set "
+        "NUMBA_CACHE_DIR."
     )
+
+
+def _sparing_the_run(dispatcher: Any) -> Any:
+    """Numba lets a cache that is damaged, or on a full disk, end the run."""
+    cache: Any = getattr(dispatcher, "_cache", None)
+    if (files := getattr(cache, "_cache_file", None)) is None:
+        return dispatcher
+    load_overload, save_overload = cache.load_overload, cache.save_overload
+
+    def forget() -> None:
+        with contextlib.suppress(OSError):
+            os.remove(files._index_path)
+
+    def load(signature: Any, context: Any) -> Any:
+        try:
+            return load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return forget()
+
+    def save(signature: Any, compiled: Any) -> None:
+        try:
+            save_overload(signature, compiled)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            forget()  # the index is saved first, and may now name a file that holds another kernel
+            _warn_of_no_cache()
+
+    cache.load_overload, cache.save_overload, files._open_for_write = load, save, draft
+    return dispatcher
 
 
 def _loading_quickly(dispatcher: Any) -> Any:
@@ -122,8 +154,6 @@ def _loading_quickly(dispatcher: Any) -> Any:
         try:
             with cache._guard_against_spurious_io_errors():
                 return cache._load_overload(signature, context)
-        except (EOFError, pickle.UnpicklingError):  # a damaged file, as a full disk leaves
-            return cache.flush()
         finally:
             environment._rebuild_env = rebuild
 

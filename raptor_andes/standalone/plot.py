@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from raptor_andes.files.pictures import save_figure
 from raptor_andes.standalone.models import Scenario
 from raptor_andes.standalone.result import DaeSolution
 
@@ -44,4 +45,4 @@ def plot_waveforms(scenario: Scenario, sol: DaeSolution, title: str, path: Path)
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
         if place > len(panels) - 2:
             axes.set_xlabel("t (s)")
-    figure.savefig(path, dpi=110)
+    save_figure(figure, path, dpi=110)

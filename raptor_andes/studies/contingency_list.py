@@ -10,11 +10,12 @@ import pandas as pd
 
 from raptor_andes.adapter.episodes.case_files import FilePath
 from raptor_andes.adapter.errors import Refused
+from raptor_andes.adapter.input_files import content_of
 from raptor_andes.psse.con_file import read_con
 from raptor_andes.studies.contingencies import Contingency, Defaults, Step, default_name
 from raptor_andes.studies.list_columns import Columns, is_header
 from raptor_andes.studies.list_rows import is_record, row_steps, switch_steps
-from raptor_andes.studies.list_text import content_of, decode
+from raptor_andes.studies.list_text import MOST_BYTES, decode
 from raptor_andes.studies.naming import Finder, listed
 from raptor_andes.studies.table_file import Row, check_size, from_header, read_table
 
@@ -38,7 +39,7 @@ def read_list(
         _add_rows(found, from_header([list(source.columns), *cells], is_header), finders, defaults, hertz)
     elif (path := Path(source)).suffix.lower() == ".con":
         found = _Found(path.name, "line", tf)
-        _add_con(found, decode(path.name, content_of(path), encoding), finders, defaults)
+        _add_con(found, decode(path.name, content_of(path, MOST_BYTES), encoding), finders, defaults)
     else:
         found = _Found(path.name, "row", tf)
         _add_rows(found, read_table(path, is_header, is_record, encoding), finders, defaults, hertz)

@@ -1,16 +1,16 @@
-"""The bytes of a list's file, and their text."""
+"""The text of a list's file."""
 
 import codecs
 import logging
 import re
-from pathlib import Path
 
 from raptor_andes.adapter.errors import Refused
+from raptor_andes.adapter.input_files import MEGABYTE
 from raptor_andes.studies.naming import listed
 
 _logger = logging.getLogger("raptor_andes.studies")
 
-MOST_BYTES = 10_000_000
+MOST_BYTES = 10 * MEGABYTE
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, which it begins with
@@ -22,14 +22,6 @@ _MARKS = (
 _NOT_WESTERN = re.compile(
     "[¡-ÿ]{4}|[\ufffdƒ†‡ˆ‰˜¤¦¨¬¯¸]|[A-Za-zÀ-ÿ][£¥³¹¼½¾±¶„‚][A-Za-zÀ-ÿ]|[£¥][A-Za-zÀ-ÿ]|[ÂÃ][\xa0-¿]"
 )
-
-
-def content_of(path: Path) -> bytes:
-    if not path.is_file():
-        raise Refused(f"There is no file {str(path)!r}.")
-    if path.stat().st_size > MOST_BYTES:
-        raise Refused(f"{path.name} is too large. A list's file may have {MOST_BYTES / 1e6:g} MB.")
-    return path.read_bytes()
 
 
 def decode(name: str, content: bytes, encoding: str | None) -> str:

@@ -13,6 +13,8 @@ from matplotlib.patches import Patch
 from raptor_andes.adapter.episodes.case_files import FilePath
 from raptor_andes.adapter.episodes.single_run import Solution
 from raptor_andes.adapter.errors import Refused
+from raptor_andes.files.drafts import may_write
+from raptor_andes.files.pictures import save_figure
 from raptor_andes.simd.arrays import Floats, Indices
 from raptor_andes.studies.drawing import LIMIT, legend, ring, show_at_least
 from raptor_andes.studies.outcome import UNSTABLE
@@ -34,6 +36,8 @@ def check_path(path: FilePath) -> None:
         raise Refused(f"There is no folder {str(path.parent)!r} for the picture.")
     if path.is_dir():
         raise Refused(f"{str(path)!r} is a folder. Give a file for the picture.")
+    if not may_write(path):
+        raise Refused(f"There is no permission to write the picture {str(path)!r}, or in its folder.")
 
 
 def plot_comparison(
@@ -61,7 +65,7 @@ def plot_comparison(
     )
     marks.set_yticks(range(len(lanes)), list(lanes))
     marks.set_xlabel("Time (s)")
-    figure.savefig(path, dpi=100)
+    save_figure(figure, path, dpi=100)
 
 
 def _overlay(axes: Any, method: str, ours: Solution, other: Solution, columns: Indices, title: str) -> None:
@@ -140,7 +144,7 @@ def plot_screening(case: str, table: pd.DataFrame, path: FilePath) -> None:
     ]
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
     figure.suptitle(case, parse_math=False)
-    figure.savefig(path, dpi=100)
+    save_figure(figure, path, dpi=100)
 
 
 def _name_extremes(axes: Any, table: pd.DataFrame) -> None:

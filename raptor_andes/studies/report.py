@@ -4,7 +4,6 @@ import base64
 import functools
 import io
 import math
-import os
 from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
@@ -16,6 +15,7 @@ from raptor_andes import __version__
 from raptor_andes.adapter.episodes.case_files import FilePath
 from raptor_andes.adapter.episodes.disturbances import Episodes
 from raptor_andes.adapter.errors import Refused
+from raptor_andes.files.drafts import may_write, write_file
 from raptor_andes.psse.report import Report
 from raptor_andes.studies.assessment import Plan, assess
 from raptor_andes.studies.contingencies import Contingency
@@ -45,8 +45,8 @@ def check_report(path: FilePath, out: FilePath | None) -> None:
         raise Refused(f"The report {str(path)!r} must be a file whose name ends in .html.")
     if not path.parent.is_dir():
         raise Refused(f"There is no folder {str(path.parent)!r} for the report.")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise Refused(f"There is no permission to write the report {str(path)!r}.")
+    if not may_write(path):
+        raise Refused(f"There is no permission to write the report {str(path)!r}, or in its folder.")
     if out is not None and path.resolve() == Path(out).resolve():
         raise Refused("The report and the results need a file each.")
 
@@ -90,7 +90,7 @@ def write_report(
         },
         traces=[_trace(n, row, drawn[row["name"]]) for n, row in enumerate(rows, 1) if row["name"] in drawn],
     )
-    Path(path).write_text(page, "utf-8", "backslashreplace")
+    write_file(path, page.encode("utf-8", "backslashreplace"))
 
 
 def _picture(episodes: Episodes, contingency: Contingency, plan: Plan) -> tuple[str, bytes]:

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from raptor_andes.adapter.episodes.case_files import FilePath, read_case
 from raptor_andes.adapter.episodes.disturbances import Episodes
 from raptor_andes.adapter.errors import Refused
+from raptor_andes.files.pictures import save_figure
 from raptor_andes.studies import contingencies as kinds
 from raptor_andes.studies.assessment import assess
 from raptor_andes.studies.contingencies import Contingency, Defaults
@@ -48,7 +49,7 @@ class Rerun:
         figure = self._draw()
         if path is not None:
             check_path(path)
-            figure.savefig(path, dpi=100)
+            save_figure(figure, path, dpi=100)
         return figure
 
 

@@ -14,6 +14,9 @@ from typing import Any
 
 from raptor_andes import __version__
 from raptor_andes.adapter.errors import Refused
+from raptor_andes.adapter.input_files import MEGABYTE, check_unpacked_size, content_of
+from raptor_andes.files.drafts import NotWritten, writing
+from raptor_andes.studies.interrupts import ctrl_c_deferred
 from raptor_andes.studies.locked_file import LockedFile
 from raptor_andes.studies.outcome import STABLE, UNSTABLE
 from raptor_andes.studies.workbook import from_workbook, is_workbook, to_workbook
@@ -61,6 +64,7 @@ _HEADER_1 = [
     *("case", "settings", "release", "format"),
 ]
 _MARK = "\ufeff".encode()  # tells Excel that it is UTF-8
+_MOST_BYTES = 1000 * MEGABYTE  # also when unpacked; a row takes about a kilobyte
 _LONGEST_CELL = 32_000  # characters: a workbook holds little more
 _ESCAPED = tuple("=+-@'")  # a spreadsheet takes the first four for a formula, and ' is the escape itself
 
@@ -89,9 +93,18 @@ def rank(row: Row) -> tuple:
 def stored_settings(path: str | os.PathLike[str]) -> str | None:
     """Those of the file's first row. `ResultsFile` judges a file that has none."""
     for each in Path(path), _journal_of(Path(path)):
-        if each is not None and each.is_file() and len(table := _table(each.read_bytes())) > 1:
+        if each is None or not each.is_file():
+            continue
+        if len(table := _table(each, content_of(each, _MOST_BYTES))) > 1:
             return dict(zip(table[0], next(filter(any, table[1:]), []), strict=False)).get("settings")
     return None
+
+
+def how_to_resume(path: str | os.PathLike[str]) -> str:
+    """For a screening that broke off."""
+    journal = _journal_of(Path(path))
+    where = f"{path} and {journal}, so keep both" if journal is not None and journal.exists() else path
+    return f"The finished rows are in {where}; the same command runs the rest."
 
 
 class ResultsFile:
@@ -104,13 +117,19 @@ class ResultsFile:
         self._origin, self._wanted = {"case": case, "settings": settings}, wanted
         self.rows: dict[str, Row] = {}
         self._journal: LockedFile | None = None
+        try:
+            self._open(path)
+        except NotWritten as error:  # nothing has run yet
+            raise Refused(str(error)) from error
+
+    def _open(self, path: Path) -> None:
         with contextlib.ExitStack() as stack:
             self._file = stack.enter_context(contextlib.closing(LockedFile(path)))
-            content = self._file.read()
+            content = self._file.read(_MOST_BYTES)
             self._is_current = self._resume(self._file, content)
             if (journal := _journal_of(path)) is not None:
                 self._journal = stack.enter_context(contextlib.closing(LockedFile(journal)))
-                count, entries = len(self.rows), self._journal.read()
+                count, entries = len(self.rows), self._journal.read(_MOST_BYTES)
                 self._resume(self._journal, entries)
                 self._is_current = is_workbook(content) and len(self.rows) == count
                 _mend(self._journal, entries)
@@ -125,11 +144,12 @@ class ResultsFile:
         stamped = row | self._origin | {"release": __version__, "format": FORMAT}
         if self._journal is None and not self._is_current:
             self._file.replace(_MARK + _line(_HEADER) + b"".join(map(_row_line, self.rows.values())))
-        (self._journal or self._file).append(_row_line(stamped))
+        # First, since `close` removes the journal, and must know of a row whose writing broke off.
         self.rows[row["name"]], self._is_current = stamped, self._journal is None
+        (self._journal or self._file).append(_row_line(stamped))
 
     def close(self) -> None:
-        with self._files:
+        with ctrl_c_deferred(), self._files:
             if self._journal is not None:
                 self._save_workbook()
                 self._journal.close()
@@ -138,14 +158,16 @@ class ResultsFile:
     def _save_workbook(self) -> None:
         if not self._is_current:
             ranked = ([row[column] for column in _HEADER] for row in sorted(self.rows.values(), key=rank))
-            self._file.replace(to_workbook(_HEADER, ranked))
+            with writing(self._file.path):
+                content = to_workbook(_HEADER, ranked)
+            self._file.replace(content)
             self._is_current = True
 
     def _resume(self, file: LockedFile, content: bytes) -> bool:
         """Whether the file has today's columns."""
         if _is_unbegun(content):
             return True
-        header, *table = _table(content) or [[]]
+        header, *table = _table(file.path, content) or [[]]
         for cells in table:
             format_ = dict(zip(header, cells, strict=False)).get("format", "")
             if "release" in header and format_.isdecimal() and int(format_) > FORMAT:
@@ -211,9 +233,10 @@ def _mend(file: LockedFile, content: bytes) -> None:
         file.truncate(len(_whole(content)))
 
 
-def _table(content: bytes) -> list[list[str]]:
+def _table(path: Path, content: bytes) -> list[list[str]]:
     """The cells, as a CSV file has them."""
     if is_workbook(content):
+        check_unpacked_size(path.name, content, _MOST_BYTES)
         return [[f"'{cell}" if cell[:1] == "'" else cell for cell in row] for row in from_workbook(content)]
     try:
         return list(csv.reader(io.StringIO(_whole(content).decode("utf-8-sig"), newline="")))

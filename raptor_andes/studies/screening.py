@@ -4,7 +4,7 @@ import contextlib
 import functools
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +13,7 @@ from raptor_andes.adapter.bolted_fault import bolted_reactance
 from raptor_andes.adapter.episodes.case_files import FilePath, read_case
 from raptor_andes.adapter.episodes.disturbances import Episodes
 from raptor_andes.adapter.errors import Refused
+from raptor_andes.files.drafts import NotWritten
 from raptor_andes.studies import contingencies as kinds
 from raptor_andes.studies.assessment import Plan, assess
 from raptor_andes.studies.contingencies import Contingency, Defaults
@@ -28,6 +29,7 @@ from raptor_andes.studies.results_file import (
     ResultsFile,
     Row,
     blank_row,
+    how_to_resume,
     is_format_1,
     rank,
     stored_settings,
@@ -82,7 +84,8 @@ def screen(
     A raw file is read as by `load_psse`, or with `reading="andes"` as by ANDES. What is found in it is
     logged, and kept in the table's `attrs["findings"]`.
 
-    Raises ValueError for bad input, before anything runs.
+    Raises ValueError for bad input, before anything runs, and OSError for a file that then cannot be written.
+    If that is the report, the error's `table` has the results.
     """
     flags = {kinds.BUS_FAULT: bus_faults, kinds.LINE_TRIP: line_trips, kinds.GENERATOR_TRIP: generator_trips}
     if contingencies is None and not any(flags.values()):
@@ -110,6 +113,7 @@ def screen(
         saved = None
         if out is not None:
             origin = f"sha256:{episodes.case.digest()[:16]}", settings_of(episodes, plan, stored)
+            stack.enter_context(_advising_to_resume(out))
             saved = stack.enter_context(contextlib.closing(ResultsFile(Path(out), *origin, wanted)))
             rows = {name: row for name, row in saved.rows.items() if name in wanted}
             if rows:
@@ -138,8 +142,23 @@ def screen(
     table.attrs.update(attributes(findings), starts_at_rest=episodes.imbalance is None)
     table.attrs["criteria"] = plan.criteria.as_toml()
     if report is not None:
-        write_report(report, table, episodes, findings, plan, chosen, workers, scheduler)
+        try:
+            write_report(report, table, episodes, findings, plan, chosen, workers, scheduler)
+        except (NotWritten, KeyboardInterrupt) as error:
+            vars(error)["table"] = table  # without `out`, the rows are nowhere else
+            if out is not None:
+                error.add_note(f"All rows are in {out}, and the same command does not run them again.")
+            raise
     return table
+
+
+@contextlib.contextmanager
+def _advising_to_resume(out: FilePath) -> Iterator[None]:
+    try:
+        yield
+    except (NotWritten, KeyboardInterrupt) as error:
+        error.add_note(how_to_resume(out))
+        raise
 
 
 def defaults_for(

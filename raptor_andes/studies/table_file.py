@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from raptor_andes.adapter.errors import Refused
-from raptor_andes.studies.list_text import MOST_BYTES, content_of, decode
+from raptor_andes.adapter.input_files import check_unpacked_size, content_of
+from raptor_andes.studies.list_text import MOST_BYTES, decode
 
 Row = tuple[int, list[str]]  # the number that a spreadsheet shows, and the cells
 Test = Callable[[Sequence[str]], bool]
@@ -23,7 +24,7 @@ _END = "\x01"  # a last row, which only an open quote can swallow
 
 def read_table(path: Path, is_header: Test, is_record: Test, encoding: str | None = None) -> list[Row]:
     """The header and the rows below it that are not blank. Empty if there is no header."""
-    content = content_of(path)
+    content = content_of(path, MOST_BYTES)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise Refused(f"{path.name} is an old or password-protected workbook. Save it as xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
@@ -91,9 +92,8 @@ def _sheets(name: str, content: bytes) -> dict[str, list[Sequence[Any]]]:
     """The visible ones. They are streamed, since openpyxl otherwise builds each cell of an empty range."""
     from openpyxl import load_workbook
 
+    check_unpacked_size(name, content, _MOST_UNPACKED)
     archive = zipfile.ZipFile(io.BytesIO(content))
-    if sum(member.file_size for member in archive.infolist()) > _MOST_UNPACKED:
-        raise Refused(f"{name} is too large. A workbook may unpack to {_MOST_UNPACKED / 1e6:g} MB.")
     books = [load_workbook(io.BytesIO(content), read_only=True, data_only=only) for only in (True, False)]
     sheets, filled, count = {}, 0, 0
     for values, formulas in zip(*(book.worksheets for book in books), strict=True):

@@ -11,6 +11,8 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
+from raptor_andes.files.workbooks import workbook_bytes
+
 _WIDE = {"name": 28, "description": 50, "violations": 70, "note": 50}
 _NOT_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
@@ -21,7 +23,10 @@ def is_workbook(content: bytes) -> bool:
 
 
 def to_workbook(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
-    book = openpyxl.Workbook(write_only=True)
+    return workbook_bytes(lambda book: _add_sheet(book, header, rows))
+
+
+def _add_sheet(book: Any, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     sheet = book.create_sheet("Results")
     sheet.freeze_panes = "B2"
     titles = [_cell(sheet, title) for title in header]
@@ -34,8 +39,6 @@ def to_workbook(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
         sheet.append([_cell(sheet, value) for value in row])
         count += 1
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(header))}{count}"
-    book.save(content := io.BytesIO())
-    return content.getvalue()
 
 
 def from_workbook(content: bytes) -> list[list[str]]:

@@ -20,6 +20,7 @@ from raptor_andes import __version__
 from raptor_andes.adapter.episodes.case_files import Case
 from raptor_andes.adapter.episodes.disturbances import Episodes
 from raptor_andes.adapter.errors import Refused
+from raptor_andes.studies.interrupts import ctrl_c_deferred
 
 Job = Callable[[Episodes, Any], Any]
 Results = Generator[tuple[Any, Any], None, None]  # each item with its result, as they finish
@@ -56,13 +57,14 @@ def run_all(
     scheduler: str | None,
     progress: bool,
 ) -> Results:
+    """Ctrl-C waits while the caller has a result in hand, and is raised after all that have finished."""
     if not items:
         return
     count = min(int(workers or _cores()), len(items))
     if scheduler is not None:
         results = _on_cluster(episodes.case, job, items, scheduler)
     elif count == 1:
-        results = ((item, _work(episodes.case, job, item)) for item in items)
+        results = _in_this_process(episodes.case, job, items)
     else:
         results = _on_processes(episodes.case, job, items, count)
     _loaded[:] = [episodes]
@@ -89,6 +91,13 @@ def _work(case: Case, job: Job, item: Any) -> Any:
             return Crash(f"{type(error).__name__}: {error}")
 
 
+def _in_this_process(case: Case, job: Job, items: Sequence[Any]) -> Results:
+    for item in items:
+        result = _work(case, job, item)
+        with ctrl_c_deferred():
+            yield item, result
+
+
 # Local processes
 
 _case_of_process: list[Case] = []
@@ -100,7 +109,8 @@ def _on_processes(case: Case, job: Job, items: Sequence[Any], count: int) -> Res
         suspects = yield from _until_a_death(case, job, waiting, count)
         for item in suspects:  # alone, to tell the job that ends its process from those beside it
             if (yield from _until_a_death(case, job, deque([item]), 1)):
-                yield item, _DIED
+                with ctrl_c_deferred():
+                    yield item, _DIED
 
 
 def _until_a_death(
@@ -109,14 +119,27 @@ def _until_a_death(
     """Returns the items that were under way when a process died."""
     running: dict[Future, Any] = {}
     with _pool(case, count) as pool, contextlib.suppress(BrokenProcessPool):
-        while waiting or running:
-            while waiting and len(running) < 2 * count:
-                future = pool.submit(_work_in_process, job, waiting[0])
-                running[future] = waiting.popleft()
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                result = future.result()
-                yield running.pop(future), result
+        try:
+            while waiting or running:
+                while waiting and len(running) < 2 * count:
+                    with ctrl_c_deferred():
+                        future = pool.submit(_work_in_process, job, waiting[0])
+                        running[future] = waiting.popleft()
+                yield from _next_finished(running)
+        except KeyboardInterrupt:
+            with contextlib.suppress(BrokenProcessPool):
+                while running:  # the pool waits for these in any case
+                    yield from _next_finished(running)
+            raise
     return list(running.values())
+
+
+def _next_finished(running: dict[Future, Any]) -> Results:
+    finished = wait(running, return_when=FIRST_COMPLETED).done
+    with ctrl_c_deferred():
+        for future in finished:
+            result = future.result()
+            yield running.pop(future), result
 
 
 @contextlib.contextmanager
@@ -172,14 +195,22 @@ def _on_cluster(case: Case, job: Job, items: Sequence[Any], address: str) -> Res
         work = functools.partial(_work_on_cluster, __version__, job)
         futures = client.map(work, [shipped] * len(items), list(items), pure=False)
         owners = dict(zip(futures, items, strict=True))
-        for future in as_completed(futures, loop=client.loop):
-            if future.cancelled():
-                raise Refused(f"The scheduler at {address} was lost, or it cancelled the study.")
-            try:
-                result = future.result()
-            except KilledWorker:
-                result = _DIED
-            yield owners[future], result
+        try:
+            for future in as_completed(futures, loop=client.loop):
+                if future.cancelled():
+                    raise Refused(f"The scheduler at {address} was lost, or it cancelled the study.")
+                try:
+                    result = future.result()
+                except KilledWorker:
+                    result = _DIED
+                with ctrl_c_deferred():
+                    yield owners.pop(future), result
+        except KeyboardInterrupt:
+            finished = [future for future in owners if future.status == "finished"]
+            results = client.gather(finished)
+            with ctrl_c_deferred():
+                yield from zip(map(owners.get, finished), results, strict=True)
+            raise
 
 
 def _unchanged(case: Case) -> Case:

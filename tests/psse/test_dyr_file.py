@@ -75,9 +75,3 @@ def test_any_text_is_read_or_refused_with_its_place(text):
 def test_a_broken_record_is_refused(text, message):
     with pytest.raises(Refused, match=message):
         read_records("a.dyr", text.encode())
-
-
-def test_the_size_limit(monkeypatch):
-    monkeypatch.setattr("raptor_andes.psse.text.SIZE_LIMIT", 10)
-    with pytest.raises(Refused, match="larger than the limit"):
-        read_records("a.dyr", b"1 'GENCLS' 1 4 0 /")

@@ -131,9 +131,3 @@ def test_a_file_that_is_cut_short_is_refused():
     for count in range(22):
         with pytest.raises(Refused, match=r"is empty|the file ends"):
             network_of("\n".join(lines[:count]))
-
-
-def test_the_size_limit(monkeypatch):
-    monkeypatch.setattr(text, "SIZE_LIMIT", 10**6)
-    with pytest.raises(Refused, match="larger than the limit of 1 MB"):
-        network_of(of_version(33) + " " * 10**6)

@@ -28,6 +28,20 @@ def test_plot_of_a_named_scenario(tmp_path, capsys):
     assert f"rms-inverter, scr-1.2: ticks mark the ends of {intervals} intervals" in plot.read_text()
 
 
+@pytest.mark.parametrize(("option", "name"), [("--csv", "a.csv"), ("--csv", "a.csv.gz"), ("--plot", "a.png")])
+def test_a_full_disk_spares_the_earlier_file(tmp_path, capsys, room_for, option, name):
+    (path := tmp_path / name).write_text("earlier")
+    with room_for(5000):
+        assert main(["model", "rms-inverter", option, str(path)]) == 1
+    assert f"{path} could not be written" in capsys.readouterr().err
+    assert path.read_text() == "earlier" and list(tmp_path.iterdir()) == [path]
+
+
+def test_a_csv_file_is_packed_if_its_name_says_so(tmp_path):
+    assert main(["model", "rms-inverter", "--rows", "3", "--csv", str(path := tmp_path / "a.csv.gz")]) == 0
+    assert len(np.genfromtxt(path, delimiter=",", names=True)) == 3
+
+
 def test_a_state_that_only_rounding_moves_has_no_panel(tmp_path):
     assert main(["model", "rms-inverter", "--plot", str(plot := tmp_path / "out.svg")]) == 0
     assert "not drawn: x_pll" in plot.read_text() and "x_pll (pu s)" not in plot.read_text()

@@ -17,9 +17,11 @@ import andes
 from andes.utils.paths import get_config_path
 
 from raptor_andes.adapter.errors import Refused
+from raptor_andes.adapter.input_files import MEGABYTE, check_unpacked_size, content_of
+from raptor_andes.files.drafts import FilePath, NotWritten, writing_temporary_files
 from raptor_andes.integrator.settings import worst_row
 
-FilePath = str | os.PathLike[str]
+_MOST_BYTES, _MOST_UNPACKED = 200 * MEGABYTE, 1000 * MEGABYTE  # of each file of a case
 # A study reads every row from memory, whatever the case asks for.
 _ALL_ROWS = ("TDS.save_every=1", "TDS.limit_store=0", "TDS.no_tqdm=1", "TDS.qrt=0")
 BASES = ("system.mva=", "system.freq=")  # a converted case's data depend on the values that it holds
@@ -51,16 +53,20 @@ class Case:
     def with_series(self, system: Any) -> "Case":
         """`system` was loaded from this case."""
         paths = [Path(self.folder, path) for path in system.TimeSeries.path.v]
-        return dataclasses.replace(self, series=tuple(path.read_bytes() for path in paths))
+        return dataclasses.replace(self, series=tuple(map(read_file, paths)))
+
+
+def read_file(path: Path) -> bytes:
+    content = content_of(path, _MOST_BYTES)
+    check_unpacked_size(path.name, content, _MOST_UNPACKED)
+    return content
 
 
 def read_case(
     path: FilePath, addfile: FilePath | Sequence[FilePath], tf: float | None, options: str | Sequence[str]
 ) -> Case:
     paths = [Path(path), *map(Path, [addfile] if isinstance(addfile, str | os.PathLike) else addfile or ())]
-    for each in paths:
-        if not each.is_file():
-            raise Refused(f"There is no file {str(each)!r}.")
+    files = tuple((each.name, read_file(each)) for each in paths)
     if tf is not None and not 0 < tf < math.inf:
         raise Refused(f"The end time is {tf:g}, but must be a positive number of seconds.")
     options = [options] if isinstance(options, str) else options or ()
@@ -69,10 +75,10 @@ def read_case(
             raise Refused(f"The option {option!r} must have the form SECTION.FIELD=VALUE, as in TDS.tf=5.")
     config = get_config_path()
     return Case(
-        files=tuple((each.name, each.read_bytes()) for each in paths),
+        files=files,
         options=tuple("=".join(side.strip() for side in option.split("=")) for option in options),
         tf=tf,
-        config=Path(config).read_bytes() if config else None,
+        config=read_file(Path(config)) if config else None,
         folder=str(paths[0].absolute().parent),
     )
 
@@ -91,7 +97,7 @@ def opened(
     case: Case, options: Sequence[str] = (), extend: Callable[[Any], None] | None = None
 ) -> Iterator[Any]:
     """A System that is set up. Within the block ANDES is quiet, and what it raises becomes a refusal."""
-    with refusing(case) as errors, tempfile.TemporaryDirectory() as folder:
+    with refusing(case) as errors, _temporary_folder() as folder:
         system = _parse(case, [*case.options, *options, *_ALL_ROWS], Path(folder))
         if system is None or not system.Bus.n:
             raise Refused(f"ANDES finds no grid in {case.name}. {' '.join(errors[:1])}".strip())
@@ -117,7 +123,7 @@ def refusing(case: Case) -> Iterator[list[str]]:
 
 def empty_system(case: Case) -> Any:
     """With the case's options, and none of its devices."""
-    with tempfile.TemporaryDirectory() as folder:
+    with _temporary_folder() as folder:
         system = andes.System(**_configuration(case, list(case.options), Path(folder)))
     _check_options(system, case.options)
     return system
@@ -168,12 +174,32 @@ class _Collector(logging.Handler):
         self.messages.append(record.getMessage())
 
 
-def _parse(case: Case, options: list[str], folder: Path) -> Any:
-    def write(number: int, name: str, content: bytes) -> str:
-        path = folder / str(number) / name
+@contextlib.contextmanager
+def _refusing_without_room() -> Iterator[None]:
+    try:
+        with writing_temporary_files():
+            yield
+    except NotWritten as error:
+        raise Refused(
+            f"{error} ANDES loads a copy of the case. Set TMPDIR to a folder with room for it."
+        ) from error
+
+
+def _temporary_folder() -> tempfile.TemporaryDirectory[str]:
+    with _refusing_without_room():
+        return tempfile.TemporaryDirectory()
+
+
+def _copy_for_andes(path: Path, content: bytes) -> str:
+    with _refusing_without_room():
         path.parent.mkdir(exist_ok=True)
         path.write_bytes(content)
-        return str(path)
+    return str(path)
+
+
+def _parse(case: Case, options: list[str], folder: Path) -> Any:
+    def write(number: int, name: str, content: bytes) -> str:
+        return _copy_for_andes(folder / str(number) / name, content)
 
     files = case.files
     if case.converted is not None:
@@ -188,6 +214,9 @@ def _parse(case: Case, options: list[str], folder: Path) -> Any:
         paths = system.TimeSeries.path.v
         for number, content in enumerate(case.series or ()):
             paths[number] = write(len(case.files) + number, "series" + Path(paths[number]).suffix, content)
+        for path in (Path(case.folder, each) for each in paths if isinstance(each, str)):
+            if path.is_file():
+                read_file(path)  # for its size, before ANDES reads it
     return system
 
 
@@ -195,8 +224,7 @@ def _configuration(case: Case, options: list[str], folder: Path) -> dict[str, An
     given = {"no_output": True, "tf": case.tf, "config_option": options}
     if case.config is None:
         return given | {"default_config": True}
-    (folder / "andes.rc").write_bytes(case.config)
-    return given | {"config_path": str(folder / "andes.rc")}
+    return given | {"config_path": _copy_for_andes(folder / "andes.rc", case.config)}
 
 
 def _check_options(system: Any, options: Sequence[str]) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import signal
 import sys
 import threading
@@ -22,6 +23,7 @@ from raptor_andes.adapter.results import describe_fading, stats
 from raptor_andes.adapter.run.engine import Engine, engine_for
 from raptor_andes.adapter.run.simulation import Simulation, Stopped
 from raptor_andes.adapter.state import rewinding
+from raptor_andes.files.drafts import NotWritten, draft
 from raptor_andes.integrator.settings import IntegrationFailure, Unsuitable, worst_row
 
 _logger = logging.getLogger("andes.raptor")
@@ -43,12 +45,11 @@ def run(tds: Any, no_summary: bool) -> bool:
         began = time.perf_counter()
         engine = engine_for(tds, chosen)
         simulation = Simulation(tds, engine, monitor.show)
-    except (Refused, Unsuitable) as refusal:
+        _write_names(system)
+    except (Refused, Unsuitable, NotWritten) as refusal:
         return fail(tds, str(refusal))
 
     tds.err_msg, tds.headroom = "", 0.0
-    if not system.files.no_output:
-        system.dae.write_lst(system.files.lst)
     with monitor.watching():
         try:
             message = _simulate(tds, simulation)
@@ -59,7 +60,9 @@ def run(tds: Any, no_summary: bool) -> bool:
             raise
         finally:
             monitor.close()
-            _wind_up(tds, engine, simulation, began)
+            unsaved = _wind_up(tds, engine, simulation, began)
+    if unsaved and unsaved != message:
+        message = f"{message or ''} {unsaved}".lstrip()
     if chosen.fade and ((counts := stats(system)).fades or counts.jumps):
         _logger.warning("TDS.raptor_fade=%g changed the model: %s", chosen.fade, describe_fading(counts))
     if message:
@@ -67,6 +70,12 @@ def run(tds: Any, no_summary: bool) -> bool:
         return fail(tds, message)
     _logger.info("Simulation to t=%.2f sec completed in %.4f seconds.", simulation.t, tds.exec_time)
     return True
+
+
+def _write_names(system: Any) -> None:
+    if not (system.files.no_output or system.dae._lst_written):
+        with draft(system.files.lst) as file:
+            system.dae.write_lst(os.dup(file.fileno()))  # it opens and closes what it is given
 
 
 def _simulate(tds: Any, simulation: Simulation) -> str | None:
@@ -80,7 +89,7 @@ def _simulate(tds: Any, simulation: Simulation) -> str | None:
         tds.busted = True
         where = f"The worst residual is in {failure.culprit}."
         return f"RAPTOR stopped at t={failure.t:.9g} s: {failure.cause}. {where} {failure.advice}".rstrip()
-    except (Stopped, Refused) as reason:
+    except (Stopped, Refused, NotWritten) as reason:
         tds.busted = True
         return str(reason)
     return None
@@ -120,8 +129,9 @@ def _check_start(tds: Any) -> None:
         raise Refused(f"TDS.tf is {tds.config.tf:g}, but the simulation is already at t={float(dae.t):g} s.")
 
 
-def _wind_up(tds: Any, engine: Engine, simulation: Simulation, began: float) -> None:
-    system = tds.system
+def _wind_up(tds: Any, engine: Engine, simulation: Simulation, began: float) -> str | None:
+    """Why the rows could not be saved, if they could not."""
+    system, unsaved = tds.system, None
     if (z := simulation.open_point()) is not None:
         with np.errstate(all="ignore"), contextlib.suppress(Refused):  # the run has ended with that already
             if not simulation.finished:
@@ -130,11 +140,15 @@ def _wind_up(tds: Any, engine: Engine, simulation: Simulation, began: float) -> 
         _logger.info("RAPTOR: %s.", stats(system))
     _hand_over(tds, simulation)
     tds.exec_time = time.perf_counter() - began
-    simulation.storage.finish()
+    try:
+        simulation.storage.finish()
+    except NotWritten as error:
+        unsaved, tds.busted = str(error), True  # going on would leave a gap in the file
     if system.runtime.dime_enabled:
         system.streaming.finalize()
     if is_notebook() or is_interactive():
         tds.load_plotter()
+    return unsaved
 
 
 def _hand_over(tds: Any, simulation: Simulation) -> None:

@@ -6,12 +6,13 @@ coefficients. It works with the values at the nodes, which describe the same fun
 
 import contextlib
 import functools
-import os
+import io
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from raptor_andes.files.drafts import write_file
 from raptor_andes.simd.arrays import Floats
 from raptor_andes.simd.cache import user_folder
 
@@ -82,9 +83,8 @@ def screened_table(count: int, shape_range: float, seed: int) -> Floats:
             table = gaussian_table(gaussian_shapes(count, shape_range, seed))
         with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
-            draft = path.with_suffix(f".{os.getpid()}.npy")
-            np.save(draft, table)
-            draft.replace(path)
+            np.save(content := io.BytesIO(), table)  # to a file, NumPy may not notice a full disk
+            write_file(path, content.getvalue())
     if not table.size:
         raise NoStableDraw(f"there is no sound basis of {count} Gaussians up to {shape_range:g}")
     return table
