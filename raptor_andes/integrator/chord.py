@@ -21,15 +21,12 @@ class Chord:
 
     def __init__(self, context: Context, *, stops_early: bool = True) -> None:
         """`stops_early` gives up on an interval that the residual off the nodes is going to reject."""
-        self._context, problem, settings = context, context.problem, context.settings
-        self._limits = Limits(
-            settings.rtol, float(settings.atol) if len(problem.derived) else 0.0, settings.size_cap,
-            settings.slight_residual, settings.finest, settings.blur, stops_early,
-        )  # fmt: skip
+        self._context, self._stops_early = context, stops_early
+        self._take_settings()
         self._worn, self._expected, self._unmeasured, self._length = True, 1.0, 1, 1.0
         self._allocate(0)
         self._guessed: Trial | None = None
-        self._through_python = _ThroughPython(problem)
+        self._through_python = _ThroughPython(context.problem)
         self._derived_are_worst = False
 
     def guess(self, start: Start, length: float, basis: Basis) -> Trial:
@@ -119,7 +116,16 @@ class Chord:
         elif outcome == chord_iteration.STALLED:
             trial.failure = context.settings.why_stalled(size, "the equations")
 
+    def _take_settings(self) -> None:
+        self._settings = settings = self._context.settings
+        self._limits = Limits(
+            settings.rtol, float(settings.atol) if len(self._context.problem.derived) else 0.0,
+            settings.size_cap, settings.slight_residual, settings.finest, settings.blur, self._stops_early,
+        )  # fmt: skip
+
     def _factor(self, trial: Trial) -> bool:
+        if self._settings is not self._context.settings:
+            self._take_settings()
         linearization, basis, start = self._context.linearization, trial.basis, trial.start
         if self._points.shape[1] != basis.width:
             self._allocate(basis.width)

@@ -53,7 +53,7 @@ class Integrator:
         preset: Preset = tuned,
         solver: ShiftedSolver | None = None,
     ) -> None:
-        self.problem, self.settings = problem, settings
+        self.problem = problem
         self.solver = solver or SparseShifted()
         self._context = Context(problem, settings, self.solver)
         self.counts, self.atol = self._context.counts, self._context.atol
@@ -66,6 +66,10 @@ class Integrator:
         self._previous: Piece | None = None
         self._stalls = 0  # changes of mode in a row that took no time
         self._window = (0, -math.inf)
+
+    @property
+    def settings(self) -> Settings:
+        return self._context.settings
 
     def restart(self, t: float, z: Floats, guess: Floats | None = None, amend: Amend | None = None) -> None:
         """The states go on from `z`. `guess` is where to look for the other variables."""
@@ -82,11 +86,13 @@ class Integrator:
 
     def take_over(self, interval: Interval, atol: Floats) -> None:
         """In place of `restart`: goes on from the end of another integrator's interval."""
+        self._context.heed_noise()
         self.atol[:], self._length, self._jumped, self._stalls = atol, interval.piece.length, False, 0
         self.commit(interval)
 
     def solve(self, stop: float) -> Interval:
         """The next interval, which ends at `stop` or before it."""
+        self._context.heed_noise()
         method, timer = self._method, self.problem.next_timer(self.t)
         stop = min(stop, timer)
         if (

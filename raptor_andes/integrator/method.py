@@ -23,6 +23,13 @@ class Context:
         # Infinite for a variable of higher index: it follows from the derivatives of others, which
         # are under control.
         self.atol: Floats = np.full(len(problem.mass), settings.atol)
+        self._asked, self._noise = settings, 0.0
+
+    def heed_noise(self) -> None:
+        """Keeps the tolerances above the rounding errors of the problem's present mode."""
+        if (noise := self.problem.noise) != self._noise:
+            self.settings, self._noise = self._asked.above(noise) if noise else self._asked, noise
+            np.copyto(self.atol, self.settings.atol, where=np.isfinite(self.atol))
 
 
 class Start:

@@ -22,9 +22,7 @@ def tuned(context: Context) -> Method:
         chord: Chord = TurningChord(context)
     else:
         chord = Chord(context)
-    return Method(
-        ExcitedMotion(context), chord, chord, OffNodeResidual(context.settings), PIController(context)
-    )
+    return Method(ExcitedMotion(context), chord, chord, OffNodeResidual(context), PIController(context))
 
 
 def for_plants(context: Context) -> Method:

@@ -45,6 +45,7 @@ class Problem(Protocol):
     pattern: Pattern
     guards: Guards = Guards()
     derived: Indices = NO_INDICES  # the rows of `derive` that are held to the tolerance
+    noise: float = 0.0  # in this mode, rounding errors can be magnified to about this size
     is_small: bool = False  # whether it is a `SmallProblem`
 
     def force(self, t: float, z: Floats) -> Floats:

@@ -93,6 +93,7 @@ class Restart:
         if problem.mass.all():
             z[:] = before
             return
+        context.heed_noise()
         previous, earlier, factored = np.inf, np.inf, False
         for count in range(_MOST_NEWTON_STEPS):
             force = problem.force(t, z)

@@ -1,7 +1,7 @@
 """What is asked of a run, what it cost, and how it fails."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,11 @@ class Settings:
         if size < 100 and size * self.rtol < _ROUNDING:
             return _TOO_FINE
         return f"{equations} have no solution nearby"
+
+    def above(self, noise: float) -> "Settings":
+        """With no tolerance finer than `noise`."""
+        atol = np.maximum(self.atol, noise)
+        return replace(self, atol=atol, finest=max(self.finest, noise / float(np.min(atol))))
 
     def scale(self, z: Floats) -> Floats:
         size = np.abs(z)

@@ -32,12 +32,17 @@ class Rewriter:
         return result
 
     def _rebuild(self, node: Node, args: tuple[Node, ...]) -> Node:
-        if args == node.args:
-            return node
-        if self._cancels and node.op is Op.SUBTRACT and args[0] is args[1]:
+        if self._cancels and args != node.args and node.op is Op.SUBTRACT and args[0] is args[1]:
             return node.graph.zero
-        build = _BUILDERS.get(node.op)
-        return build(node.graph, *args) if build else node.graph.apply(node.op, *args)
+        return rebuilt(node, args)
+
+
+def rebuilt(node: Node, args: tuple[Node, ...]) -> Node:
+    """The same operation on other arguments."""
+    if args == node.args:
+        return node
+    build = _BUILDERS.get(node.op)
+    return build(node.graph, *args) if build else node.graph.apply(node.op, *args)
 
 
 def leaves(roots: Iterable[Node], op: Op) -> list[Hashable]:

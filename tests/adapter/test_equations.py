@@ -111,7 +111,7 @@ def test_every_registered_model_is_traced():
         assert all(blocks.known_type(block) for block in model.discrete.values()), name
         assert not any(services.is_numeric(item) for item in model.services_var.values()), name
         if name != "ESDC1A":
-            traced = symbolic(model, None, frozenset(), frozenset())
+            traced = symbolic(model, None, frozenset())
             trace(traced, derivable(traced, *[frozenset(traced.explicit)] * 2))
             hosted += [name] if traced.hosted else []
     assert hosted == ["FreqDiv"]

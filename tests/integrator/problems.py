@@ -84,7 +84,7 @@ def one_interval(problem, basis, length, tolerance=1e-13, stops_early=False):
     trial = chord.guess(Start(problem, 0.0, z, None), length, basis)
     chord.solve(trial)
     assert not trial.failure
-    return trial, OffNodeResidual(context.settings).error(trial)
+    return trial, OffNodeResidual(context).error(trial)
 
 
 def largest_error(problem, pieces):

@@ -135,6 +135,10 @@ class Equations:
         for part, reports in self.reports_at(t, z).items():
             part.write_reports(reports)
 
+    def report_of(self, part: int, key: tuple[str, str]) -> Floats:
+        """One for each device, at the point of the latest reports."""
+        return self._reports_of(part)[list(self.parts[part].symbolic.reports).index(key)]
+
     def latch(self, t: float, z: Floats) -> None:
         """Makes the present outputs of the holds the values that they would keep."""
         if self._holds:
@@ -148,7 +152,7 @@ class Equations:
         part = self.parts[number]
         for name, service in part.model.services_var.items():
             if isinstance(service, VarHold) and (key := ("value", name)) in part.symbolic.reports:
-                report = self._reports_of(number)[list(part.symbolic.reports).index(key)]
+                report = self.report_of(number, key)
                 inputs = self.machine.view(self.machine.inputs, Region.INPUTS, number)
                 yield part, name, report, inputs[part.traced.tape.inputs[key]]
 

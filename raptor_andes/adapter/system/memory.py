@@ -1,15 +1,16 @@
 """Blocks with memory. They act only at consistent points, and keep their state in ANDES's objects."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
-from andes.core import discrete, service
+from andes.core import discrete
 
 from raptor_andes.adapter.errors import Refused
-from raptor_andes.adapter.system.parts import Part
-from raptor_andes.adapter.tracing import blocks, services
+from raptor_andes.adapter.system.mode import Mode
+from raptor_andes.adapter.tracing import blocks
 from raptor_andes.simd.arrays import Floats
 
 _EARLY = 1e-12  # a timer that is due this soon is due now
@@ -78,8 +79,9 @@ class SwitchedShunt:
 class Extension:
     """Each device's event is extended from its own latest end. ANDES ends them all with the first."""
 
-    def __init__(self, event: Any) -> None:
-        self._event = event
+    def __init__(self, event: Any, trigger: Callable[[], Floats]) -> None:
+        """`trigger` is 1 while the event lasts, which it does for as long as its switch slides."""
+        self._event, self._trigger = event, trigger
 
     def next_timer(self, t: float) -> float:
         ends = self._event.t_final
@@ -87,8 +89,9 @@ class Extension:
 
     def react(self, t: float) -> None:
         event = self._event
-        signal, present = np.round(event.u.v) * np.ones_like(event.z), float(event.trig == "rise")
-        lasting, edge = signal == present, signal != np.round(event.u_last)
+        lasting, present = self._trigger() > 0.5, float(event.trig == "rise")
+        signal = np.where(lasting, present, 1 - present)
+        edge = signal != np.round(event.u_last)
         starting, ending = edge & lasting, edge & ~lasting
         event.z[starting], event.v_event[starting] = 1, 1 - present if event.extend_only else present
         event.v_event[ending], event.t_final[ending] = (
@@ -101,9 +104,17 @@ class Extension:
         event.v[:] = enabled * np.where(event.z, event.v_event, signal) + (1 - enabled) * event.v_disabled
 
 
-def memories_of(part: Part, bits: Callable[[], Floats]) -> list[Memory]:
+def memories_of(mode: Mode, number: int) -> list[Memory]:
+    """Of one part."""
+    part = mode.equations.parts[number]
+
     def outside(label: str) -> Floats:
-        return bits()[[switch.label for switch in part.symbolic.switches].index(label)]
+        return mode.equations.bits_of(number)[
+            [switch.label for switch in part.symbolic.switches].index(label)
+        ]
+
+    def trigger(name: str) -> Floats:
+        return mode.equations.report_of(number, ("trigger", name))
 
     found: list[Memory] = []
     for block in part.model.discrete.values() if part.symbolic.remembered else ():
@@ -111,7 +122,6 @@ def memories_of(part: Part, bits: Callable[[], Floats]) -> list[Memory]:
             found.append(Sampler(block))
         elif blocks.known_type(block) is discrete.ShuntAdjust and block.enable:
             found.append(SwitchedShunt(block, outside))
-    for item in part.model.services_var.values():
-        if services.known_type(item) is service.ExtendedEvent:
-            found.append(Extension(item))
+    for timer in part.symbolic.timers.values():
+        found.append(Extension(getattr(part.model, timer.name), functools.partial(trigger, timer.name)))
     return found

@@ -38,7 +38,7 @@ class Mode:
         self._latest: dict[int, tuple[float, int]] = {}  # by bit: the last flip, and the chatter up to it
         self._net: dict[int, Flip] = {}  # the flips at the latest time that have not been undone
         self._ahead: list[Change] = []  # the latest first
-        self.local_flips = 0
+        self.local_flips, self._may_slide = 0, False
         self.state_of_bit = np.full(len(equations.bits), -1)  # the one that it pegs
         for number, part in enumerate(equations.parts):
             for position, switch in enumerate(part.symbolic.switches):
@@ -98,6 +98,10 @@ class Mode:
             equations.machine.refresh()
             for bit in held[inside].tolist():
                 self._record(t, bit)
+
+    @property
+    def is_sliding(self) -> bool:
+        return self._may_slide and bool((self.equations.bits == SLIDING).any())
 
     def pegged(self) -> Indices:
         return self._states[self.equations.bits[self._pegs] != 0]
@@ -192,6 +196,7 @@ class Mode:
         part = self.equations.parts[number]
         if switch not in part.sliding:
             part.let_slide(switch)
+            self._may_slide = True
             bits, self.equations = self.equations.bits, self._rebuild()
             self.equations.bits[:] = bits
         self.equations.bits[bit] = SLIDING

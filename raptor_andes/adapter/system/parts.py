@@ -33,11 +33,11 @@ class Part:
         levels: Mapping[Terminal, Floats],
     ) -> None:
         """`levels` are the voltages below which its devices fade."""
-        self.model, self._equations, self.driven, self.levels = model, equations, driven, levels
+        self.model, self.driven, self.levels = model, driven, levels
         self.is_main = equations is None
         self.devices = model.n if equations is None else getattr(model, equations[0]).n
         self.sliding: frozenset[int] = frozenset()
-        self.symbolic = symbolic(model, equations, self.sliding, driven, tuple(levels))
+        self.symbolic = symbolic(model, equations, driven, tuple(levels))
 
     def take_out(self, explicit: Mapping[str, bool]) -> None:
         """Of these variables, as many as it can. Each comes with whether its coefficient is one."""
@@ -65,8 +65,7 @@ class Part:
 
     def let_slide(self, bit: int) -> None:
         self.sliding |= {bit}
-        self.symbolic = symbolic(self.model, self._equations, self.sliding, self.driven, tuple(self.levels))
-        self.traced = trace(self.symbolic, self.traced.derived)
+        self.traced = trace(self.symbolic, self.traced.derived, self.sliding)
 
     @property
     def has_history(self) -> bool:
@@ -128,7 +127,7 @@ class Part:
                 values[name][:] = report
             elif kind == "equation":
                 getattr(self.model, name).e[:] = report
-            else:
+            elif kind != "trigger":  # which is no value of ANDES's
                 getattr(values[name], kind)[:] = report
 
     def initial_extras(self) -> Floats:

@@ -120,8 +120,9 @@ class PlantProblem(Plant):
         self._guard_rows, self._veto_rows, watched = guard_table(machine, parts)
         self._watched = watched[watched < self._n]
         states = grid.mode.state_of_bit[make.bits(devices)]
+        self._state_of_bit = among(variables, states)
         self._pegs = np.flatnonzero(states >= 0)
-        self._pegged = among(variables, states[self._pegs])
+        self._pegged = self._state_of_bit[self._pegs]
         starts = machine.output_starts[DERIVED].tolist()
         self.derived = joined(
             [starts[k] + np.arange(len(part.traced.derived) * make.counts[k]) for k, part in enumerate(parts)]
@@ -137,7 +138,10 @@ class PlantProblem(Plant):
         live = self._grid.equations.live_bits[bits]
         if (key := live.tobytes()) not in self._guards_by_liveness:
             self._guards_by_liveness[key] = self._grid.guards._replace(
-                active=self._guard_rows[live], vetoes=self._veto_rows[live], watched=self._watched
+                active=self._guard_rows[live],
+                vetoes=self._veto_rows[live],
+                watched=self._watched,
+                limits=self._state_of_bit[live],
             )
         return Members(
             variables, prescribed, self._make.slots(devices), bits, self._guards_by_liveness[key],
@@ -145,7 +149,7 @@ class PlantProblem(Plant):
         )  # fmt: skip
 
     def load(self, members: Members, around: Piece) -> None:
-        self._members, self._around, self._time = members, around, np.nan
+        self._members, self._around, self._time, self.noise = members, around, np.nan, self._grid.noise
         self.variables, self.guards = members.variables, members.guards
         self.guard_numbers, self.limited = members.guard_numbers, members.limited
         self._machine.pool[: len(members.slots)] = self._grid.equations.machine.pool[members.slots]

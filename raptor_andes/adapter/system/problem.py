@@ -1,6 +1,5 @@
 """The `Problem` that the interval loop solves, and the two ways between it and ANDES's arrays."""
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -17,6 +16,7 @@ from raptor_andes.adapter.system.network import Network
 from raptor_andes.adapter.system.parts import joined, parts_of
 from raptor_andes.adapter.system.terminals import Follower
 from raptor_andes.adapter.tracing.model import DERIVED, FORCE, GUARDS, JACOBIAN
+from raptor_andes.adapter.tracing.sliding import NOISE
 from raptor_andes.integrator.local.division import Division
 from raptor_andes.integrator.problem import Guards, Pattern, Problem
 from raptor_andes.integrator.trajectory import Piece
@@ -69,11 +69,7 @@ class SystemProblem(Problem):
         sink = getattr(system, "_y_sink_idx", None)  # where ANDES points the variables of replaced devices
         self._sink = NO_INDICES if sink is None else layout.place[[system.dae.n + sink]]
         self.mode = Mode(self._new_equations(), slack, self._new_equations)
-        self._memories = [
-            memory
-            for number, part in enumerate(parts)
-            for memory in memories_of(part, functools.partial(self._bits_of, number))
-        ]
+        self._memories = [memory for number in range(len(parts)) for memory in memories_of(self.mode, number)]
         self._indexed: tuple = ()
         self._plants: Division | None = None
         self._batches: dict[tuple[str, int, int], Floats] = {}
@@ -313,9 +309,6 @@ class SystemProblem(Problem):
         equations.read_inputs()
         return equations
 
-    def _bits_of(self, part: int) -> Floats:
-        return self.equations.bits_of(part)
-
     def _hold(self, force: Floats) -> None:
         for rows in self.network.held, self._sink:
             if len(rows):
@@ -340,6 +333,7 @@ class SystemProblem(Problem):
         equations = self.equations
         self.mass[:] = self.free_mass
         self.mass[self.mode.pegged()] = 0.0
+        self.noise = NOISE if self.mode.is_sliding else 0.0
         if self._indexed != (equations, equations.analyses):
             self._indexed = (equations, equations.analyses)
             self._index()

@@ -5,7 +5,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 from raptor_andes.adapter.tracing.explicit import assignable
-from raptor_andes.adapter.tracing.switches import Kind, Switch, hysteresis
+from raptor_andes.adapter.tracing.sliding import Sliding
+from raptor_andes.adapter.tracing.switches import Kind, hysteresis
 from raptor_andes.adapter.tracing.symbolic import SymbolicModel
 from raptor_andes.tape.derivatives import gradients
 from raptor_andes.tape.graph import Node, Op, reachable
@@ -43,25 +44,36 @@ def derivable(model: SymbolicModel, allowed: frozenset[str], undivided: frozense
 
 
 @functools.cache
-def trace(model: SymbolicModel, derived: tuple[str, ...]) -> TracedModel:
+def trace(
+    model: SymbolicModel, derived: tuple[str, ...], may_slide: frozenset[int] = frozenset()
+) -> TracedModel:
     values = {model.graph.leaf(Op.VARIABLE, name): model.explicit[name].value for name in derived}
     inline: Rewriter = Rewriter(lambda node: inline(values[node]) if node in values else None)
-    forces = {name: inline(node) for name, node in model.forces.items() if name not in derived}
-    guards = [inline(s.guard) for s in model.switches if s.guard is not None]
-    vetoes = [inline(s.veto) for s in model.switches if s.veto is not None]
+    sliding = Sliding(model, may_slide, inline)
+
+    def mean(node: Node) -> Node:
+        return sliding.mean(inline(node))
+
+    forces = {name: mean(node) for name, node in model.forces.items() if name not in derived}
+    guards = [sliding.guard(number) for number in range(len(model.switches))]
+    vetoes = [mean(s.veto) for s in model.switches if s.veto is not None]
     outputs = [*values, *(model.observables or {}).values()]
-    entries, sensed = _entries(model, forces), [inline(node) for node in model.sensed]
+    entries, sensed = _entries(model, forces), [mean(node) for node in model.sensed]
     pivots = [model.explicit[name].coefficient[-1] for name in derived]
-    at_rows = _following_guards(model.switches, values)
+    at_rows = _following_guards(sliding)
+    reports = [
+        sliding.larger_side(inline(node)) if kind == "trigger" else mean(node)
+        for (kind, _), node in model.reports.items()
+    ]
     programs = {
         FORCE: [Output(node, name) for name, node in forces.items()],
         JACOBIAN: [Output(entry[2]) for entry in entries],
         GUARDS: [Output(node) for node in guards + vetoes],
-        DERIVED: [Output(at_rows(node)) for node in outputs],
+        DERIVED: [Output(at_rows(mean(node))) for node in outputs],
         PIVOTS: [Output(node) for node in pivots if node.op is not Op.CONSTANT],
-        REPORT: [Output(inline(node)) for node in model.reports.values()],
+        REPORT: [Output(node) for node in reports],
     }
-    results = [*forces.values(), *vetoes, *sensed, *map(inline, _ends(model, outputs, derived))]
+    results = [*forces.values(), *vetoes, *sensed, *map(mean, _ends(model, outputs, derived))]
     return TracedModel(
         Tape(programs, len(model.switches)), derived, forces, entries, guards, results,
         [k for k, s in enumerate(model.switches) if s.kind is Kind.SENSOR or k in leaves(sensed, Op.BIT)],
@@ -71,10 +83,10 @@ def trace(model: SymbolicModel, derived: tuple[str, ...]) -> TracedModel:
 
 def _entries(model: SymbolicModel, forces: dict[str, Node]) -> list[tuple[Hashable, Hashable, Node]]:
     rows = dict(zip(forces, gradients(list(forces.values())), strict=True))
-    for name, hold in model.holds.items():
+    for name, eps in model.diag_eps.items():
         if name in forces or name not in model.forces:
             row = rows.setdefault(name, {})
-            row[name] = row.get(name, model.graph.zero) + hold
+            row[name] = row.get(name, model.graph.zero) + eps
     return [(name, column, node) for name, row in rows.items() for column, node in row.items()]
 
 
@@ -85,19 +97,22 @@ def _ends(model: SymbolicModel, outputs: list[Node], derived: tuple[str, ...]) -
     return [node for node in outputs if node not in read]
 
 
-def _following_guards(switches: list[Switch], values: dict[Node, Node]) -> Rewriter:
-    """Substitutes, and lets each comparison follow its guard: an idle one is never located or flipped."""
+def _following_guards(sliding: Sliding) -> Rewriter:
+    """Lets each comparison follow its guard: an idle one is never located or flipped."""
     deciding: set[Node] = set()
 
     def replace(node: Node) -> Node | None:
-        if node in values:
-            return rewrite(values[node])
-        switch = switches[node.key] if node.op is Op.BIT else None
-        if switch is None or switch.kind is not Kind.COMPARISON or switch.slides or node in deciding:
+        switch = sliding.model.switches[node.key] if node.op is Op.BIT else None
+        if (
+            switch is None
+            or switch.kind is not Kind.COMPARISON
+            or node.key in sliding.bits
+            or node in deciding
+        ):
             return None
-        assert switch.difference is not None
         deciding.add(node)  # a bit that feeds its own comparison keeps its value there
-        return node.graph.apply(Op.LESS, (1 - 2 * node) * hysteresis(switch), rewrite(switch.difference))
+        difference = rewrite(sliding.difference(node.key))
+        return node.graph.apply(Op.LESS, (1 - 2 * node) * hysteresis(switch), difference)
 
     rewrite = Rewriter(replace)
     return rewrite

@@ -1,7 +1,7 @@
 """Traces a model's generated code and blocks to expressions, once for each process."""
 
 import functools
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from raptor_andes.adapter.tracing import blocks, services
 from raptor_andes.adapter.tracing.dead_bands import through_closed_bands
 from raptor_andes.adapter.tracing.explicit import Explicit, explicit_variables
 from raptor_andes.adapter.tracing.fading import Fade, Terminal
+from raptor_andes.adapter.tracing.memories import Hold, Timer, holds_of, timers_of
 from raptor_andes.adapter.tracing.scope import Extra, Scope
 from raptor_andes.adapter.tracing.switches import Switch
 from raptor_andes.tape.graph import Complex, Graph, Node, Op, Untraceable
@@ -28,14 +29,17 @@ class SymbolicModel:
     extras: list[Extra]
     switches: list[Switch]
     forces: dict[str, Node]
-    holds: dict[str, float]  # ANDES's `diag_eps`, which holds a variable still while its equation is off
+    diag_eps: dict[str, float]  # ANDES's, which holds a variable still while its equation is off
     observables: dict[str, Node] | None  # None if they cannot be traced
-    reports: dict[tuple[str, str], Node]  # by ("value" | "real" | "imag" | "equation", name)
+    reports: dict[tuple[str, str], Node]  # by ("value" | "real" | "imag" | "equation" | "trigger", name)
     remembered: set[Hashable]  # the inputs that blocks with memory write
     sensed: list[Node]  # what those blocks react to
     explicit: dict[str, Explicit]  # the variables whose own equations give their values
     touched: frozenset[Hashable]  # the variables that it reads, or adds a term to
     reads_time: bool  # outside a comparison
+    algebraic: frozenset[str]  # its own variables that are no states
+    holds: dict[Node, Hold]
+    timers: dict[Node, Timer]
 
 
 _symbolic: dict[Hashable, SymbolicModel] = {}
@@ -44,7 +48,6 @@ _symbolic: dict[Hashable, SymbolicModel] = {}
 def symbolic(
     model: Any,
     equations: tuple[str, ...] | None,
-    sliding: frozenset[int],
     driven: frozenset[str],
     faded: tuple[Terminal, ...] = (),
 ) -> SymbolicModel:
@@ -52,14 +55,14 @@ def symbolic(
 
     `driven` names the parameters and services that numeric code moves.
     """
-    key = (_structure(model), equations, sliding, driven, faded)
+    key = (_structure(model), equations, driven, faded)
     found = _symbolic.get(key)
     if found is None:
         tracing = functools.partial(_Tracing, model, equations, driven, faded)
         try:
-            found = tracing(_numeric_code(model)).finish(sliding)
+            found = tracing(_numeric_code(model)).finish()
         except Untraceable as error:
-            found = tracing(f"its code cannot be traced ({error})").finish(sliding)
+            found = tracing(f"its code cannot be traced ({error})").finish()
         _symbolic[key] = found
     return found
 
@@ -136,34 +139,32 @@ class _Tracing:
         for fade in fades:
             fade.apply(self._forces)
 
-    def finish(self, sliding: frozenset[int]) -> SymbolicModel:
+    def finish(self) -> SymbolicModel:
         scope, model = self._scope, self._model
         sensed = [sense() for sense in scope.sensed] if self._is_main else []
         observables, reports = self._observables(), self._reports()
+        holds, timers = (holds_of(scope), timers_of(scope)) if self._is_main else ({}, {})
+        reports |= {("trigger", timer.name): timer.trigger for timer in timers.values()}
         forces = dict(self._forces)
-        soften: Callable[[Node], Node] | None = None
-        while soften is None or scope.extra_equations:  # either can bring in more of the other
-            while scope.extra_equations:
-                name, equation = scope.extra_equations.popitem()
-                forces[name] = equation()
-            soften = scope.switches.finish(sliding)
+        scope.switches.finish()
+        while scope.extra_equations:  # an equation can bring in switches, and a switch more equations
+            name, equation = scope.extra_equations.popitem()
+            forces[name] = equation()
+            scope.switches.finish()
         straighten = through_closed_bands(scope)
-        forces = {
-            name: straighten(soften(node)) for name, node in forces.items() if node is not scope.graph.zero
-        }
+        forces = {name: straighten(node) for name, node in forces.items() if node is not scope.graph.zero}
         if observables is not None:
-            observables = {name: straighten(soften(node)) for name, node in observables.items()}
-        reports = {key: soften(node) for key, node in reports.items()}
-        sensed = [soften(node) for node in sensed]
+            observables = {name: straighten(node) for name, node in observables.items()}
 
         switches = scope.switches.all
-        guards = [node for s in switches for node in (s.guard, s.veto) if node is not None]
+        guards = [node for s in switches for node in (s.difference, s.guard, s.veto) if node is not None]
         roots = [*forces.values(), *guards, *(observables or {}).values(), *reports.values(), *sensed]
         own = [name for name in forces if name in model.cache.vars_int and not self._hosted]
         return SymbolicModel(
-            scope.graph, self._hosted, scope.extras, switches, forces, self._holds(), observables, reports,
+            scope.graph, self._hosted, scope.extras, switches, forces, self._diag_eps(), observables, reports,
             scope.remembered, sensed, explicit_variables({name: forces[name] for name in own}, switches),
             frozenset([*forces, *leaves(roots, Op.VARIABLE)]), bool(leaves(forces.values(), Op.TIME)),
+            frozenset(model.algebs), holds, timers,
         )  # fmt: skip
 
     def _equations(self) -> dict[str, Node]:
@@ -207,11 +208,11 @@ class _Tracing:
                 reports["equation", name] = self._forces[name]
         return reports
 
-    def _holds(self) -> dict[str, float]:
+    def _diag_eps(self) -> dict[str, float]:
         calls, names = self._model.calls, list(self._model.cache.all_vars)
-        holds: dict[str, float] = {}
+        sums: dict[str, float] = {}
         for kind in "fxc", "gyc":
             for column, value in zip(calls.jjac[kind], calls.vjac[kind], strict=True):
                 if (name := names[column]) in self._names:
-                    holds[name] = holds.get(name, 0.0) + value
-        return holds
+                    sums[name] = sums.get(name, 0.0) + value
+        return sums

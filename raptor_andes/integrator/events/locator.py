@@ -36,9 +36,10 @@ class Events:
             values, guards.active, guards.vetoes, basis.samples_to_series, guards.slack, self.crossings,
             self.clearances,
         )  # fmt: skip
+        doubt /= max(guards.resolution, self._problem.noise)
         if cut == event_kernels.NEVER:
-            return 1.0, NO_INDICES, doubt / guards.resolution
-        return cut, (self.crossings == cut).nonzero()[0], doubt / guards.resolution
+            return 1.0, NO_INDICES, doubt
+        return cut, (self.crossings == cut).nonzero()[0], doubt
 
     def violated(self, t: float, z: Floats, rate: Floats) -> Indices:
         guards = self._current()
