@@ -8,6 +8,7 @@ from typing import Any
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.static_generators import modelled
 from raptor_andes.extra_models.base import ExtraModel
+from raptor_andes.extra_models.standard.firm_limits import FIRM
 from raptor_andes.psse.dyr_events import EVENTS, add_event
 from raptor_andes.psse.dyr_file import HEAD, Record, read_records
 from raptor_andes.psse.dyr_layouts import LAYOUTS
@@ -171,7 +172,10 @@ class _Plants:
         return found if found is not None or number is None else self._generators.get((bus, f"{number:g}"))
 
     def _model(self, record: Record) -> Any:
-        return getattr(self._system, LAYOUTS[record.model].model)
+        layout, firm = LAYOUTS[record.model], FIRM.get(record.model)
+        if firm and firm.is_needed(lambda name: record.number(HEAD + layout.fields.index(name), name)):
+            return getattr(self._system, firm.__name__)
+        return getattr(self._system, layout.model)
 
     def _note(self, kind: str, message: str, record: Record, generator: Generator) -> None:
         self._notes.add(kind, message, f"{record.model} of {generator.label} ({record.place})", generator)

@@ -54,7 +54,7 @@ class Values:
                 row[name] = self._remote_bus(record.whole(HEAD + k, name), note)
             else:
                 row[name] = _admitted(record, HEAD + k, name, model, note)
-        to_system_base(model.class_name, row, generator.mva, self._system.config.mva)
+        to_system_base(record.model, row, generator.mva, self._system.config.mva)
         if record.model in _BRANCH:
             row |= self._branch(record, note)
         if model.group == "SynGen":

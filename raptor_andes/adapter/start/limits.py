@@ -15,7 +15,8 @@ from raptor_andes.simd.arrays import Floats
 _ROUNDING = 1e-7  # what a start may exceed a limit by, and the residual that counts as none
 _MARGIN = 1e-6  # keeps a widened limit clear of the start, whichever way the power flow is rounded
 _NAME_OF_A_LIMIT = re.compile("max|min|lim", re.IGNORECASE)
-_GATES = {"GAST": ("AT", "tm0")}  # an upper limit that no limiter stands for, and what it limits
+# An upper limit that no limiter stands for, and what it limits
+_GATES = dict.fromkeys(("GAST", "GAST_PSSE"), ("AT", "tm0"))
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from raptor_andes.extra_models.standard.compensator import IEEEVC_PSSE
 from raptor_andes.extra_models.standard.cut_off_stabilisers import IEEEST_PSSE, ST2CUT_PSSE
 from raptor_andes.extra_models.standard.dc_exciters import DC4B, ESDC1A_PSSE, EXDC1, IEEET2
 from raptor_andes.extra_models.standard.end_shunt import EndShunt
+from raptor_andes.extra_models.standard.firm_limits import FIRM
 from raptor_andes.extra_models.standard.genrou import GENROU_PSSE
 from raptor_andes.extra_models.standard.ggov1 import GGOV1
 from raptor_andes.extra_models.standard.hygov import HYGOV_PSSE
@@ -72,5 +73,5 @@ MODELS: tuple[type[StandardModel], ...] = (
     WTPTA1_PSSE,
     WTTQA1_PSSE,
 )
-BY_NAME = {model.__name__: model for model in (*MODELS, EndShunt)}
+BY_NAME = {model.__name__: model for model in (*MODELS, *FIRM.values(), EndShunt)}
 BY_RECORD = {model.record: model for model in MODELS}

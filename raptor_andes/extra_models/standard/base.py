@@ -42,6 +42,15 @@ class StandardModel(ExtraModel):
             for approximation in self.approximations(uid):
                 logger.warning("%s device %s: %s.", self.class_name, idx, approximation)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _just_loaded=True)
+
+    def s_update_var(self) -> None:
+        """`load_ss` leaves zeros for the variables of other models, which these equations may divide by."""
+        if self.__dict__.pop("_just_loaded", False):
+            self.system.vars_to_models()
+        super().s_update_var()
+
     def b_update(self) -> None:
         """ANDES's methods call this at the start and after each accepted step, and at no other time."""
         super().b_update()

@@ -22,6 +22,11 @@ class _CutOff(_Stabiliser):
         self.VCL = per_unit(0.0, f"{voltage} below which the output is cut off; 0 for none")
         self.TBUS = positive_seconds(0.04, "bus frequency and voltage derivative filter")
 
+    def check_device(self, uid: int) -> None:
+        super().check_device(uid)
+        if self.datum("VCU", uid) and self.datum("VCL", uid):
+            self.require_descending(uid, "VCU", "VCL")
+
     def shape(self, power: str) -> str:
         """Declares the blocks, and returns the signal before its limits."""
         raise NotImplementedError

@@ -9,6 +9,7 @@ changes nothing.
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from andes.core import Algeb, AntiWindup, ConstService, ExtAlgeb, LessThan, Limiter, ModelData, State
 from andes.core.service import VarService
 
@@ -67,6 +68,16 @@ class Diagram(StandardModel):
                 and block.allow_adjust
             ):
                 block.lower.v[block.lower.v == block.upper.v] -= 1e-9
+
+    def l_check_eq(self, *args: Any, **kwargs: Any) -> None:
+        """Late in an iteration ANDES keeps a limit engaged, even while it engages the other one."""
+        super().l_check_eq(*args, **kwargs)
+        for block in self.discrete.values():
+            if isinstance(block, AntiWindup) and block.x_set and (both := block.zu * block.zl != 0).any():
+                state, low = block.state, block.zl0[both] != 0
+                block.zl[both], block.zu[both] = low, ~low
+                state.v[both] = np.where(low, block.lower.v[both], block.upper.v[both])
+                block.x_set = [(state.a[block.zi == 0], state.v[block.zi == 0], 0)]
 
     def settle_limits(self) -> None:
         """Sets the limits that depend on the start."""
@@ -173,13 +184,19 @@ class Diagram(StandardModel):
         return self.signal(name, f"{free.name} - {used} * ({excess})", info, switch=limiter)
 
     def hold_within(self, state: str, lower: str, upper: str, **options: Any) -> None:
+        """ANDES holds a state only while its force points outward. One without a time constant has no
+        force, so its input must be clipped as well.
+        """
+        setattr(self, f"{state}_lim", self._limits(AntiWindup, getattr(self, state), lower, upper, **options))
+        self.hide_held_force(state, f"{state}_lim")
+
+    def hide_held_force(self, state: str, limiter: str) -> None:
         """ANDES leaves a held state's force in its Jacobian, so that each iteration nudges the state off
         its limit, and a step can end anywhere. It differentiates no service, so the force is one while held.
         """
         variable = getattr(self, state)
-        setattr(self, f"{state}_lim", self._limits(AntiWindup, variable, lower, upper, **options))
         setattr(self, f"{state}_aim", VarService(f"{variable.e_str} + {state}"))
-        free = f"{state}_lim_zi"
+        free = f"{limiter}_zi"
         variable.e_str = f"{free} * ({variable.e_str}) + (1 - {free}) * ({state}_aim - {state})"
 
     def limited_lag(

@@ -4,7 +4,7 @@ from itertools import pairwise
 from typing import Any, ClassVar
 
 from andes.core import ExtAlgeb, ExtParam, ExtService, IdxParam, Limiter, Model
-from andes.core.service import ExtendedEvent, VarHold, VarService
+from andes.core.service import VarService
 
 from raptor_andes.extra_models.base import NonNegative, Number, Positive
 from raptor_andes.extra_models.standard.diagram import Diagram
@@ -20,10 +20,13 @@ from raptor_andes.extra_models.standard.limited_blocks import (
 from raptor_andes.extra_models.standard.links import RemoteOrOwn
 from raptor_andes.extra_models.standard.parameters import Choice, per_unit, seconds
 from raptor_andes.extra_models.standard.regca1 import rated
+from raptor_andes.extra_models.step_memory import Hold, Timer
 
 _LOWEST_DIVISOR = 0.01  # p.u. of voltage
 _ROUNDING = 0.01  # of Imax: below about this, the current left over falls to zero with a finite slope
 _POINTS = range(1, 5)
+_STAND_IN = 0.001  # seconds, for a lag of zero that has a freeze or a ramp limit to keep; GridKit's floor
+_UNREACHED = 2.0  # p.u. of voltage: a Vup from here on never freezes anything
 
 
 class _ElectricalControl(Diagram):
@@ -44,6 +47,7 @@ class _ElectricalControl(Diagram):
         floor = self.constant("lowest_divisor", str(_LOWEST_DIVISOR))
         polyline(self, "divisor", "vm", floor, {floor: "1"}, "voltage that the powers are divided by")
         self.normal = Limiter(self.v, self.Vdip, self.Vup, equal=False, **QUIET)
+        self.derive("freezes", f"Indicator(Indicator(Vdip > 0) + Indicator(Vup < {_UNREACHED}) > 0)")
 
         self.signal("Iqmax", self.current_limit("q", "PQFLAG", "Ip"), "reactive current limit")
         self.signal("Ipmax", self.current_limit("p", "(1 - PQFLAG)", "Iq"), "active current limit")
@@ -145,9 +149,11 @@ class _ElectricalControl(Diagram):
     def injected(self, injection: str, start: str) -> tuple[str, str]:
         return injection, start
 
-    def _unless_frozen(self, time: str) -> str:
-        """A lag of no time has no state to freeze."""
-        return f"(normal_zi + (1 - normal_zi) * {self.is_zero(time)})"
+    def _freezing_lag(self, name: str, value: str, time: str, start: str, info: str, needed: str) -> str:
+        """A lag of no time has no state to freeze or to ramp, so a short one stands in where `needed`."""
+        lag = self.derive(f"{time}_used", f"{time} + {_STAND_IN} * {self.is_zero(time)} * {needed}")
+        running = f"(normal_zi + (1 - normal_zi) * {self.is_zero(lag)})"
+        return self.state(name, f"{running} * ({value} - {name})", start, info, lag)
 
     def _reactive_current(self) -> str:
         """A regulator that the flags leave out has no input, and rests midway between its limits."""
@@ -178,8 +184,10 @@ class _ElectricalControl(Diagram):
             self, "Iq_regulated", f"{on_q} * {from_q} + {on_v} * {direct} - {measured}", ("Kvp", "Kvi"),
             ("Iqv_min", "Iqv_max"), "QFLAG * Iqc0", running="normal_zi",
         )  # fmt: skip
-        force = f"{self._unless_frozen('Tiq')} * ((1 - QFLAG) * order / divisor - Iq_ordered)"
-        ordered = self.state("Iq_ordered", force, "(1 - QFLAG) * Iqc0", "ordered reactive current", "Tiq")
+        ordered = self._freezing_lag(
+            "Iq_ordered", "(1 - QFLAG) * order / divisor", "Tiq", "(1 - QFLAG) * Iqc0",
+            "ordered reactive current", needed="(1 - QFLAG) * freezes",
+        )  # fmt: skip
         return f"QFLAG * {regulated} + {ordered}"
 
     def _power_order(self) -> str:
@@ -188,14 +196,20 @@ class _ElectricalControl(Diagram):
         self.signal("Pref", "Pref0", "power reference")
         self.signal("Pturbine", "0", "what a torque control adds to that reference")
         order = f"(Pref + Pturbine) * (1 + {self.derive('by_speed', self._by_speed)} * (wg - 1))"
-        force = f"{self._unless_frozen('Tpord')} * ({order} - Pord)"
-        self.state("Pord", force, "Pref0", "power order", "Tpord")
-        self.derive("Pord_fall", "Tpord * dPmin")  # ANDES limits a lag's rate times its time constant
-        self.derive("Pord_rise", "Tpord * dPmax")
-        self.derive("has_rate", "Indicator(Tpord > 0)")
+        # A ramp that crosses the whole range sooner than the stand-in would follow is no limit.
+        slow = (f"Indicator({_STAND_IN} * Abs({ramp}) < PMAX - PMIN)" for ramp in ("dPmax", "dPmin"))
+        needed = f"Indicator(freezes + {' + '.join(slow)} > 0)"
+        order = self.clip("Pasked", order, "PMIN", "PMAX", "power asked for", self.is_zero("Tpord"))
+        self._freezing_lag("Pord", order, "Tpord", "Pref0", "power order", needed)
+        self.derive("Pord_fall", "Tpord_used * dPmin")  # ANDES limits a lag's rate times its time constant
+        self.derive("Pord_rise", "Tpord_used * dPmax")
+        self.derive("has_rate", "Indicator(Tpord_used > 0)")
         self.Pord_rate = rate_limiter(
             self.Pord, self.Pord_fall, self.Pord_rise, lower_cond=self.has_rate, upper_cond=self.has_rate
         )
+        # As in `hide_held_force`, a force that the ramp replaces must stay out of ANDES's Jacobian.
+        self.Pord_force, ramping = VarService(self.Pord.e_str), "(Pord_rate_zur + Pord_rate_zlr)"
+        self.Pord.e_str = f"(1 - {ramping}) * {self.Pord.e_str} + {ramping} * Pord_force"
         self.hold_within("Pord", "PMIN", "PMAX")
         return "Pord"
 
@@ -264,9 +278,9 @@ class REECA1_PSSE(_ElectricalControl):
             return limit
         self.calm = VarService("normal_zi", info="whether the voltage is within Vdip and Vup")
         self.dip = VarService("1 - normal_zi", info="whether it is not")
-        self.Ip_held = VarHold(self.Ip_allowed, hold=self.calm, info="active current limit of the last dip")
+        self.Ip_held = Hold(self.Ip_allowed, hold=self.calm, info="active current limit of the last dip")
         holds = self.derive("has_Thld2", "Indicator(Thld2 > 0)")
-        self.holding = ExtendedEvent(self.dip, self.Thld2, info="a dip, and Thld2 after it")
+        self.holding = Timer(self.dip, self.Thld2, info="a dip, and Thld2 after it")
         return f"{limit} + {holds} * normal_zi * holding * (Ip_held - {limit})"
 
     def _table(self, axis: str) -> str:
@@ -286,7 +300,7 @@ class REECA1_PSSE(_ElectricalControl):
 
     def injected(self, injection: str, start: str) -> tuple[str, str]:
         self.derive("Thld_length", "Abs(Thld)")
-        self.lingering = ExtendedEvent(self.dip, self.Thld_length, info="a dip, and Thld after it")
+        self.lingering = Timer(self.dip, self.Thld_length, info="a dip, and Thld after it")
         frozen = self.derive("Iq_frozen", "Indicator(Thld > 0) * Iqfrz")
         goes_on = self.derive("goes_on", "Indicator(Thld < 0)")
         after = f"normal_zi * lingering * ({frozen} + {goes_on} * {injection})"

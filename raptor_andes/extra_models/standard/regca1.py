@@ -77,6 +77,7 @@ class REGCA1_PSSE(Diagram):
 
     def check_device(self, uid: int) -> None:
         super().check_device(uid)
+        self.require_descending(uid, "Iqrmax", "Iqrmin")
         if self.datum("Lvplsw", uid) and self.datum("Zerox", uid) > self.datum("Brkpt", uid):
             self.refuse(uid, "Zerox", "must not exceed Brkpt")
         if self.datum("Lvpnt0", uid) >= self.datum("Lvpnt1", uid) > 0:

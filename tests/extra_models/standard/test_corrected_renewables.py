@@ -22,6 +22,7 @@ def add(bench, name, converter=None, model=None, control=None, plant=None):
 
 GAINS = {"Trv": 0.03, "Tp": 0.07, "Tiq": 0.04, "Tpord": 0.05, "Kqp": 0.3, "Kqi": 0.8, "Kvp": 2.0, "Kvi": 9.0}
 GAINS |= {"Kqv": 1.5, "dbd1": 0, "dbd2": 0, "Vref0": 1.02}
+UNBOUND = {"Vdip": 0, "Vup": 9.0, "dPmax": 1e4, "dPmin": -1e4}  # no freeze and no ramp limit
 FLAGS = ("PFFLAG", "VFLAG", "QFLAG", "PQFLAG")
 CONTROLS = {
     f"{model} {flags}": (model, GAINS | dict(zip(FLAGS, flags, strict=True)))
@@ -30,7 +31,7 @@ CONTROLS = {
     if flags[3] == sum(flags[:3]) % 2  # the priority counts only at the limit
 }
 CONTROLS |= {
-    "no lags": (SOLAR, GAINS | dict.fromkeys(["Trv", "Tp", "Tiq", "Tpord", *FLAGS], 0)),
+    "no lags": (SOLAR, GAINS | UNBOUND | dict.fromkeys(["Trv", "Tp", "Tiq", "Tpord", *FLAGS], 0)),
     "no integrals": (SOLAR, GAINS | {"PFFLAG": 0, "VFLAG": 1, "QFLAG": 1, "Kqi": 0, "Kvi": 0}),
     "only integrals": (SOLAR, GAINS | {"PFFLAG": 0, "VFLAG": 1, "QFLAG": 1, "Kqp": 0, "Kvp": 0}),
     "biased": (WIND, GAINS | {"PFFLAG": 0, "VFLAG": 0, "QFLAG": 1, "Vref1": 1.0, "PFLAG": 1}),
@@ -203,7 +204,28 @@ LIMITS = {
     "Vup": control(WIND, DIP, voltage(0.3), Iq={HELD: IQ - 0.4}, Iqinj={SOON: 0}),
     "Iqh1": control(WIND, DIP | {"Iqh1": 0.3}, voltage(-0.3), Iqinj={HELD: 0.3, SOON: 0}),
     "Iql1": control(SOLAR, DIP | {"Iql1": -0.2}, voltage(0.3), Iqinj={HELD: -0.2}),
-    "no lag to freeze": control(SOLAR, DIP | {"Tiq": 0}, voltage(-0.3), Iq={HELD: IQ / 0.7 + 0.4}),
+    "frozen without lags": control(
+        SOLAR, DIP | {"Tiq": 0, "Trv": 0}, voltage(-0.3), Iq={HELD: IQ + 0.4}, Iq_ordered={HELD: IQ}
+    ),
+    "no lag and no freeze": control(SOLAR, FREE | {"Tiq": 0}, voltage(-0.3), Iq={HELD: IQ / 0.7}),
+    "frozen power without a lag": control(
+        WIND,
+        {"Tpord": 0, "dPmax": 1e4, "dPmin": -1e4, "Vdip": 1.1},
+        order(WIND, "Pref0", 0.2),
+        Pord={HELD: LOAD},
+    ),
+    "dPmax without a lag": control(
+        SOLAR, FREE | {"dPmax": 0.5, "Tpord": 0}, order(SOLAR, "Pref0", 1), Pord={HELD: LOAD + 0.195}
+    ),
+    "dPmin without a lag": control(
+        WIND, FREE | {"dPmin": -0.5, "Tpord": 0}, order(WIND, "Pref0", -1), Pord={HELD: LOAD - 0.195}
+    ),
+    "no ramp at all": control(
+        WIND, FREE | {"dPmax": 0, "dPmin": 0, "Tpord": 0}, order(WIND, "Pref0", -1), Pord={HELD: LOAD}
+    ),
+    "no room for Iq": control(
+        WIND, FREE | {"Vq1": 0.5, "Iq1": 0, "Vq2": 0.9, "Iq2": 1.0}, voltage(-0.6), Iq={HELD: 0, END: IQ}
+    ),
     "frozen regulators": control(SOLAR, ON_Q | {"Vdip": 0.9, "Kqp": 0}, voltage(-0.3), Iq={HELD: IQ + 0.3}),
     "Iqfrz": control(WIND, DIP | {"Thld": 0.2, "Iqfrz": 0.15}, voltage(-0.3), Iqinj={SOON: 0.15, END: 0}),
     "negative Thld": control(
@@ -213,7 +235,12 @@ LIMITS = {
         WIND, DIP | SHORT_TABLE | {"Thld2": 0.2}, voltage(-0.4), Ip={HELD: 0.4, SOON: 0.4, END: LOAD}
     ),
     "PMAX": control(SOLAR, FREE, order(SOLAR, "Pref0", 1), Ip={HELD: 1.0, END: LOAD}),
-    "PMIN": control(WIND, FREE | {"PMIN": 0.2, "Tpord": 0}, order(WIND, "Pref0", -1), Ip={HELD: 0.2}),
+    "PMIN": control(
+        WIND,
+        FREE | {"PMIN": 0.2, "Tpord": 0, "dPmax": 1e4, "dPmin": -1e4},
+        order(WIND, "Pref0", -1),
+        Ip={HELD: 0.2},
+    ),
     "Ipmin": control(SOLAR, FREE | {"PMIN": -1.0}, order(SOLAR, "Pref0", -1), Ip={HELD: 0}),
     "dPmax": control(SOLAR, FREE | {"dPmax": 0.5}, order(SOLAR, "Pref0", 1), Pord={HELD: LOAD + 0.195}),
     "dPmin": control(WIND, FREE | {"dPmin": -0.5}, order(WIND, "Pref0", -1), Pord={HELD: LOAD - 0.195}),

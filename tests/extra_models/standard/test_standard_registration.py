@@ -8,6 +8,7 @@ from openpyxl import load_workbook
 
 from raptor_andes.extra_models.standard import BY_NAME
 from raptor_andes.extra_models.standard.diagram import Diagram
+from raptor_andes.extra_models.standard.firm_limits import FirmLimits
 from tests.extra_models.standard.bench import Bench, lead_lag
 
 
@@ -50,7 +51,9 @@ def test_the_order_does_not_depend_on_that_of_naming(complete):
 
 def test_every_parameter_is_explained_and_every_field_is_a_parameter(complete):
     for model in (complete.models[name] for name in BY_NAME):
-        if isinstance(model, Diagram) or model.class_name in ("GENROE", "GENSAE", "GENSAL"):
+        if isinstance(model, FirmLimits):  # its parameters are ANDES's own
+            assert list(model.params) == list(complete.models[model.record].params)
+        elif isinstance(model, Diagram) or model.class_name in ("GENROE", "GENSAE", "GENSAL"):
             assert set(model.dyr_fields) - set(model.params) <= {"H", "BUS2", "ID2", "FROM", "TO", "CKT"}
             given = [param for param in model.num_params.values() if param.export]
             assert all(param.info and param.unit for param in given), model.class_name
