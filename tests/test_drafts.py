@@ -93,9 +93,14 @@ def test_generated_code_that_cannot_be_kept_is_still_loaded(room_for, tmp_path):
     assert callable(system.Shunt.calls.g) and not contents()
 
 
-@pytest.mark.parametrize(("room", "until"), [(100_000, 5), (8000, 0.25)], ids=["in the run", "at its end"])
-def test_rows_that_cannot_be_spooled_fail_the_run_and_spare_the_earlier_ones(room_for, room, until):
-    options = ["TDS.method=raptor", "TDS.limit_store=1", "TDS.max_store=7", "TDS.no_tqdm=1", "TDS.tstep=0.01"]
+@pytest.mark.parametrize(
+    ("spools", "room", "until"),
+    [(1, 100_000, 5), (1, 8000, 0.25), (0, 8000, 0.25)],
+    ids=["in the run", "at its end", "all at once"],
+)
+def test_rows_that_cannot_be_saved_fail_the_run_and_spare_the_earlier_ones(room_for, spools, room, until):
+    settings = "method=raptor", f"limit_store={spools}", "max_store=7", "no_tqdm=1", "tstep=0.01"
+    options = [f"TDS.{setting}" for setting in settings]
     case = andes.get_case("ieee14/ieee14_fault.xlsx")
     system = andes.load(case, config_option=options, default_config=True)
     system.Fault.tf.v[:], system.Fault.tc.v[:] = 0.01, 0.05

@@ -147,6 +147,16 @@ def test_a_time_series_steps_a_load():
     assert np.ptp(series(ours, "Bus.v"), axis=0).max() > 1e-3
 
 
+@pytest.mark.parametrize(
+    "change, cause", [({"mode": 2}, "has mode=2, which ANDES does not play"), ({"dests": ["Ppf", "Qpf"]}, "but 2 dests")]
+)
+def test_a_time_series_that_andes_would_not_play_is_refused(change, cause):
+    system = build("ieee14/ieee14_timeseries.xlsx")
+    for name, value in change.items():
+        system.TimeSeries.params[name].v[0] = value
+    assert not system.TDS.run() and cause in system.TDS.err_msg
+
+
 def test_freqdiv_runs_through_andes_with_one_log_line(caplog):
     caplog.set_level("INFO", "andes")
     ours, fine = against_trapezoid("ieee14/ieee14_freqdiv.xlsx", [toggle("Line", "Line_1", 0.1)], tf=0.3)

@@ -22,6 +22,7 @@ from raptor_andes.adapter.plugin import batch_status, options
 from raptor_andes.adapter.results import describe_fading, stats
 from raptor_andes.adapter.run.engine import Engine, engine_for
 from raptor_andes.adapter.run.simulation import Simulation, Stopped
+from raptor_andes.adapter.start.limit_order import refuse_reversed_limits
 from raptor_andes.adapter.state import rewinding
 from raptor_andes.files.drafts import NotWritten, draft
 from raptor_andes.integrator.settings import IntegrationFailure, Unsuitable, worst_row
@@ -114,6 +115,9 @@ def _check_start(tds: Any) -> None:
             f"{name if 'Fault' in name else f'Fault {name}'} has rf = xf = 0, for which ANDES's equations "
             f"are not defined. For a bolted fault, give xf = {bolted_reactance(tds.system):g}."
         )
+    _check_time_series(tds.system.TimeSeries)
+    if dae.t == 0:
+        refuse_reversed_limits(tds.system)
     if tds.test_ok is False and dae.t == 0:
         worst = worst_row(dae.fg)
         size, name = dae.fg[worst], dae.xy_name[worst]
@@ -127,6 +131,19 @@ def _check_start(tds: Any) -> None:
         )
     if tds.config.tf < dae.t:
         raise Refused(f"TDS.tf is {tds.config.tf:g}, but the simulation is already at t={float(dae.t):g} s.")
+
+
+def _check_time_series(series: Any) -> None:
+    """ANDES would play nothing of these, or only a part, and say nothing."""
+    for uid in np.flatnonzero(series.u.v).tolist():
+        name, fields, targets = series.idx.v[uid], series.fields.v[uid], series.dests.v[uid]
+        if series.mode.v[uid] != 1:
+            raise Refused(
+                f"TimeSeries device {name} has mode={series.mode.v[uid]:g}, which ANDES does not play. "
+                "Give mode=1, which applies each row as a step at its time, and rows as close as you need."
+            )
+        if len(fields) != len(targets):
+            raise Refused(f"TimeSeries device {name} has {len(fields)} fields, but {len(targets)} dests.")
 
 
 def _wind_up(tds: Any, engine: Engine, simulation: Simulation, began: float) -> str | None:

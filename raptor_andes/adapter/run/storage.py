@@ -9,6 +9,7 @@ import numpy as np
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.run.row_block import RowBlock
 from raptor_andes.adapter.run.spool import Spool
+from raptor_andes.files.drafts import draft
 from raptor_andes.simd.arrays import Floats
 
 _logger = logging.getLogger("andes.raptor")
@@ -78,7 +79,9 @@ class Storage:
                 ts.idx_ptr = len(ts.t)
             self._dae._write_append |= self._spool.close()
         elif saving:
-            system.TDS.save_output()
+            with draft(system.files.npz) as file:
+                system.dae.write_npz(file)
+            ts.idx_ptr = len(ts.t)
         if saving:
             _logger.info('Outputs to "%s" and "%s".', system.files.lst, system.files.npz)
 

@@ -3,6 +3,7 @@
 Other methods must not change by a bit, so where RAPTOR has had no part, this waits for its first run.
 """
 
+import contextlib
 import logging
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +13,7 @@ from andes.core.service import SwBlock
 
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.plugin.options import METHOD
+from raptor_andes.adapter.start.limit_order import one_side_binding
 from raptor_andes.adapter.state import record
 from raptor_andes.adapter.state.capture import capture, restore, variables
 from raptor_andes.adapter.state.migration import members, recover_origin
@@ -30,7 +32,8 @@ def init(original: Callable[[Any], Any], tds: Any) -> Any:
     if tds.initialized:
         return original(tds)
     record.forget(tds)
-    values = original(tds)
+    with one_side_binding(tds.system) if tds.config.method == METHOD else contextlib.nullcontext():
+        values = original(tds)
     tds._raptor_origin, tds._raptor_rewound = capture(tds.system, at_start=True), None
     return values
 

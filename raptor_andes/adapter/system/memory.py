@@ -93,7 +93,7 @@ class Extension:
         signal = np.where(lasting, present, 1 - present)
         edge = signal != np.round(event.u_last)
         starting, ending = edge & lasting, edge & ~lasting
-        event.z[starting], event.v_event[starting] = 1, 1 - present if event.extend_only else present
+        event.z[edge], event.v_event[starting] = 1, 1 - present if event.extend_only else present
         event.v_event[ending], event.t_final[ending] = (
             present,
             (t + event.t_ext.v * np.ones_like(signal))[ending],

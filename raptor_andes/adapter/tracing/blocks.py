@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from andes.core import discrete
 
+from raptor_andes.adapter.start.limit_order import clips
 from raptor_andes.adapter.tracing.scope import Scope
 from raptor_andes.adapter.tracing.switches import Kind, Switch
 from raptor_andes.tape.graph import Node, Op
 
 # Turns the right-hand side of a state into the limited one. The name is the state's.
 Limit = tuple[str, Callable[[Node], Node]]
+_APART_SLACKS = 3  # more than the hysteresis, so that equal limits do not count as crossed
 _NO_TIME = 1e-9  # keeps an average over no time at all finite
 
 
@@ -54,8 +56,11 @@ def _beyond(scope: Scope, block: Any, side: str, sign: int) -> Node:
     return sign * (scope.member(block, "u") - _limit(scope, block, side))
 
 
-def _set_limiter(scope: Scope, block: Any, flags: dict[str, Node]) -> None:
+def _set_limiter(scope: Scope, block: Any, flags: dict[str, Node], exclusive: bool) -> None:
+    """If the sides are `exclusive`, the lower one gives way. In ANDES, two that bind give their sum."""
     inside = functools.reduce(operator.mul, (1 - flag for flag in flags.values()), scope.graph.one)
+    if exclusive:
+        flags = flags | {"zl": flags["zl"] * (1 - flags["zu"])}
     _set(scope, block, zi=inside, **flags)
 
 
@@ -63,18 +68,28 @@ def _limiter(scope: Scope, block: Any) -> None:
     if not block.enable:
         return
     latching = isinstance(block, discrete.SortedLimiter)
+    is_strict_band = isinstance(block, discrete.DeadBand) and not block.equal
+    exclusive = not (latching or is_strict_band) and clips(scope.model, block)
+
+    def beyond(side: str, sign: int) -> Node:
+        if not (exclusive and side == "upper"):
+            return _beyond(scope, block, side, sign)
+        # It compares what the lower limit leaves, so that it wins where the limits have crossed.
+        floor = _limit(scope, block, "lower") - _APART_SLACKS * scope.switches.slack
+        return scope.graph.select(flags["zl"], floor, scope.member(block, "u")) - _limit(scope, block, side)
+
     flags = {
         flag: scope.switches.compare(
             f"{block.name} {side}",
-            functools.partial(_beyond, scope, block, side, sign),
+            functools.partial(beyond, side, sign),
             strict=not block.equal,
             kind=Kind.LATCH if latching else Kind.COMPARISON,
             flag=f"{block.name}_{flag}" if latching else None,
         )
         for side, flag, sign in _sides(block)
     }
-    _set_limiter(scope, block, flags)
-    if isinstance(block, discrete.DeadBand) and not block.equal:
+    _set_limiter(scope, block, flags, exclusive)
+    if is_strict_band:
         scope.bands.append((block, flags))
     if latching:
         _set(scope, block, qu=flags["zu"], ql=flags["zl"])
@@ -89,14 +104,17 @@ def _anti_windup(scope: Scope, block: Any) -> list[Limit]:
         flag: scope.switches.add(Kind.PEG, f"{block.name} {side}", flag=f"{block.name}_{flag}", state=name)
         for side, flag, _ in _sides(block)
     }
-    _set_limiter(scope, block, {flag: peg.bit for flag, peg in pegs.items()})
+    _set_limiter(scope, block, {flag: peg.bit for flag, peg in pegs.items()}, exclusive=len(pegs) == 2)
     _set(scope, block, **{f"{flag}0": peg.bit for flag, peg in pegs.items()})
 
     def limited(force: Node) -> Node:
         result, slack = force, scope.switches.slack
         mass, rate = graph.leaf(Op.INPUT, ("mass", name)), graph.leaf(Op.RATE, name)
         for side, flag, sign in _sides(block):
-            peg, limit, beyond = pegs[flag], _limit(scope, block, side), _beyond(scope, block, side, sign)
+            peg, limit = pegs[flag], _limit(scope, block, side)
+            if side == "lower" and not block.no_upper:  # where the limits have crossed, the upper one wins
+                limit = -graph.apply(Op.MAXIMUM, -limit, -_limit(scope, block, "upper"))
+            beyond = sign * (scope.member(block, "u") - limit)
             push = sign * force
             if limit.moves:  # a limit that runs away faster than the state can follow leaves it behind
                 push -= mass * graph.apply(Op.MAXIMUM, graph.zero, sign * rate)

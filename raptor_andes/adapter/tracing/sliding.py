@@ -42,9 +42,11 @@ class Sliding:
         return self._combined(node, lambda off, on, _: self.graph.apply(Op.MAXIMUM, off, on))
 
     def difference(self, number: int) -> Node:
-        """Of a comparison."""
+        """Of a comparison. One that may slide gives a share, on which the means themselves depend."""
         difference = self.model.switches[number].difference
         assert difference is not None
+        if number not in self.bits:
+            return self.mean(self.inline(difference))
         self.soften(self.model.switches[number].bit)  # first, in case it feeds its own comparison
         return self.soften(self.inline(difference))
 
@@ -147,10 +149,15 @@ class _Sides:
         if off is on:
             return None
 
+        sliding = self._sliding
+        is_apart = _differ(off, on, sliding.slack)  # from the difference by which its own bit is set
+        if bit.key in sliding.bits:
+            is_apart += _differ(off, sliding.difference(bit.key), sliding.slack)
+
         def side(difference: Node) -> Node:
-            ramp = difference / self._sliding.layer + (0 if switch.strict else 1)
+            ramp = difference / sliding.layer + (0 if switch.strict else 1)
             share = -graph.apply(Op.MAXIMUM, -graph.one, -graph.apply(Op.MAXIMUM, graph.zero, ramp))
-            return graph.select(_differ(off, on, self._sliding.slack), share, self._sliding.soften(bit))
+            return graph.select(is_apart, share, sliding.soften(bit))
 
         return side(off), side(on)
 
