@@ -148,7 +148,8 @@ def test_a_time_series_steps_a_load():
 
 
 @pytest.mark.parametrize(
-    "change, cause", [({"mode": 2}, "has mode=2, which ANDES does not play"), ({"dests": ["Ppf", "Qpf"]}, "but 2 dests")]
+    "change, cause",
+    [({"mode": 2}, "has mode=2, which ANDES does not play"), ({"dests": ["Ppf"]}, "2 fields, but 1 dests")],
 )
 def test_a_time_series_that_andes_would_not_play_is_refused(change, cause):
     system = build("ieee14/ieee14_timeseries.xlsx")

@@ -41,7 +41,9 @@ class Limited(Probe):
 
 
 def outputs(system):
-    return {name: series(system, f"Limited.{name}")[:, 0] for name in ["clipped", *(f"{b}_y" for b in BLOCKS)]}
+    return {
+        name: series(system, f"Limited.{name}")[:, 0] for name in ["clipped", *(f"{b}_y" for b in BLOCKS)]
+    }
 
 
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-8])

@@ -12,7 +12,7 @@ TOLERANCES = [{}, {"reltol": 1e-6, "abstol": 1e-9}, {"reltol": 1e-10, "abstol": 
 
 
 def relay(self):
-    """Holds `out` at zero against a pull of k - t / 4, and so is on for that share of the time until t = 4."""
+    """Holds `out` at zero against a pull of k - t / 4, and so is on for that share of the time."""
     self.state("below_z1 - k + clock / 4")
     self.below = discrete.LessThan(self.out, 0)
     self.on, self.off = service.VarService("below_z1"), service.VarService("below_z0")

@@ -8,7 +8,7 @@ from typing import Any
 
 from raptor_andes.adapter.errors import BLACKOUT, Refused
 from raptor_andes.adapter.plugin.options import Options
-from raptor_andes.adapter.run.low_voltage import LowVoltage, advice
+from raptor_andes.adapter.run.low_voltage import LowVoltage, advice, short_of_zero
 from raptor_andes.adapter.run.stable_root import StableRoot
 from raptor_andes.adapter.state import record
 from raptor_andes.adapter.state.rewinding import first_point
@@ -75,7 +75,8 @@ class Engine:
         self.integrator = Integrator(self.problem, settings, preset)
         self.projection = Projection(self.problem, settings, self.integrator.atol) if options.refine else None
         self._low_voltage = LowVoltage(self.problem, self.integrator, options.fade) if fading else None
-        self.integrator.second_look = StableRoot(self.problem, self.integrator, self._followers, options.fade)
+        self._stable_root = StableRoot(self.problem, self.integrator, self._followers, options.fade)
+        self.integrator.second_look = self._stable_root
         self._started = self.owes_restart = False
         self._counted = dict.fromkeys(record.COUNTS, 0)
 
@@ -110,7 +111,9 @@ class Engine:
     def solve(self, stop: float) -> Interval:
         while True:
             try:
-                return self.integrator.solve(stop)
+                return short_of_zero(
+                    self.problem, self.integrator, self.integrator.solve(stop), self._followers
+                )
             except IntegrationFailure as failure:
                 self._jump(failure)
 
@@ -159,7 +162,7 @@ class Engine:
     def _restart(self, t: float, z: Floats) -> None:
         self.owes_restart = False
         try:
-            (self._low_voltage or self.integrator).restart(t, z)
+            (self._low_voltage or self._stable_root).restart(t, z)
         except IntegrationFailure as failure:
             raise self._advised(failure) from None
         network = self.problem.network
@@ -178,7 +181,7 @@ class Engine:
 
     def _advised(self, failure: IntegrationFailure) -> IntegrationFailure:
         if not (self.options.fade or failure.is_numerical) and (followers := self._followers()):
-            failure.advice = advice(self.problem, self.integrator, followers)
+            failure.advice = advice(self.problem, self.integrator, followers, failure.culprit)
         return failure
 
     def _followers(self) -> list[Follower]:

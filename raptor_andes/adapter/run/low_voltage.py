@@ -1,21 +1,26 @@
 """Gets a run through where followers leave the network without a solution nearby, or says who they are."""
 
 import contextlib
+from collections.abc import Callable
 
 import numpy as np
 
 from raptor_andes.adapter.plugin.options import USUAL_FADE
+from raptor_andes.adapter.system.parts import joined
 from raptor_andes.adapter.system.problem import SystemProblem
 from raptor_andes.adapter.system.relaxation import SAME_BRANCH, Relaxation
 from raptor_andes.adapter.system.terminals import Follower
 from raptor_andes.integrator.loop import Integrator
+from raptor_andes.integrator.method import Interval
 from raptor_andes.integrator.settings import IntegrationFailure
-from raptor_andes.simd.arrays import Floats
+from raptor_andes.simd.arrays import NO_INDICES, Floats
 
 # A run stops just short of a fold. The states are taken on for so many seconds to see what lies beyond it.
 _LEADS = (1e-6, 1e-5, 1e-4, 1e-3)
 _LEAST_JUMP = 1e-3  # pu
 _MOST_JUMPS = 20  # within the longest lead
+_FAR_FROM_ZERO = 0.5  # pu; no interval takes a voltage from there to zero
+_BELOW_ZERO, _SAMPLES = 3.0, 16  # tolerances: less can be the error of a bolted fault's voltage
 
 Jump = tuple[float, str, float, float]  # time, the bus that moves most, and its voltage before and after
 
@@ -93,12 +98,42 @@ class LowVoltage:
             raise failure
 
 
-def advice(problem: SystemProblem, integrator: Integrator, followers: list[Follower]) -> str:
-    """Blames the follower whose voltage a Newton step from the last point changes most."""
-    t, z = integrator.t, integrator.z
+def short_of_zero(
+    problem: SystemProblem,
+    integrator: Integrator,
+    interval: Interval,
+    followers: Callable[[], list[Follower]],
+) -> Interval:
+    """The interval, up to where a follower pulls its voltage down to zero. The solution ends there.
+
+    ANDES's equations go on smoothly to a negative magnitude, at which the follower's current is reversed.
+    """
+    piece, voltages = interval.piece, problem.network.voltages
+    if piece.origin[voltages].min() > _FAR_FROM_ZERO:
+        return interval
+    times = np.linspace(piece.start, piece.end, _SAMPLES)
+    volts = piece(times, voltages)
+    is_reversed = volts.min(axis=0) < -_BELOW_ZERO * integrator.settings.atol
+    if is_reversed.any():
+        is_reversed &= np.isin(np.arange(len(voltages)), joined(f.buses[f.chosen] for f in followers()))
+    if not is_reversed.any():
+        return interval
+    first, bus = np.argwhere((volts < 0) & is_reversed)[0]
+    if first > 1:
+        return Interval(piece.until(float(times[first - 1])), NO_INDICES)
+    cause = "the equations have no solution nearby, as a voltage falls to zero"
+    raise IntegrationFailure(piece.start, cause, problem.name_of(voltages[bus]))
+
+
+def advice(problem: SystemProblem, integrator: Integrator, followers: list[Follower], culprit: str) -> str:
+    """Blames a follower at the bus that failed, or else the one whose voltage a Newton step changes most."""
+    t, z, network = integrator.t, integrator.z, problem.network
     drift = Relaxation(problem, integrator.settings, 0.0).drift(*_ahead(problem, t, z, _LEADS[0]))
-    strain = np.abs(drift / (1 + drift)) if np.isfinite(drift).all() else 1 / z[problem.network.voltages]
-    strain[problem.network.without_source(followers)] = np.inf
+    strain = np.abs(drift / (1 + drift)) if np.isfinite(drift).all() else 1 / z[network.voltages]
+    strain[network.without_source(followers)] = np.inf
+    for bus in joined(follower.buses for follower in followers).tolist():
+        if culprit == problem.name_of(network.voltages[bus]):
+            strain[bus] = np.inf
     suspects = [
         (strain[follower.buses[device]], follower.power[device], number, device)
         for number, follower in enumerate(followers)

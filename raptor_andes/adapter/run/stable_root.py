@@ -12,6 +12,7 @@ from raptor_andes.adapter.system.relaxation import SAME_BRANCH, Relaxation, seem
 from raptor_andes.adapter.system.terminals import Follower
 from raptor_andes.integrator.loop import Integrator
 from raptor_andes.integrator.restart import Amend
+from raptor_andes.integrator.settings import IntegrationFailure
 from raptor_andes.simd.arrays import Floats
 
 _logger = logging.getLogger("andes.raptor")
@@ -28,7 +29,7 @@ class StableRoot:
         level: float,
     ) -> None:
         self._problem, self._followers, self._level = problem, followers, level
-        self._solver, self._settings = integrator.solver, integrator.settings
+        self._integrator, self._solver, self._settings = integrator, integrator.solver, integrator.settings
 
     def __call__(self, t: float, z: Floats) -> Amend:
         problem, network, bits = self._problem, self._problem.network, self._problem.equations.bits.copy()
@@ -50,6 +51,20 @@ class StableRoot:
             return stable
 
         return amend
+
+    def restart(self, t: float, z: Floats) -> None:
+        """After an event. Among many limiters, Newton's method alone can miss a root that is there."""
+        problem, bits = self._problem, self._problem.equations.bits.copy()
+        try:
+            self._integrator.restart(t, z)
+        except IntegrationFailure as failure:
+            if failure.is_numerical:
+                raise
+            problem.restore(t, bits)
+            if (stable := self._rest(t, z)) is None:
+                raise
+            problem.follow(t, stable)
+            self._integrator.restart(t, z, stable)
 
     def _rest(self, t: float, z: Floats) -> Floats | None:
         """Where the followers' lagging currents take the network from `z`."""
