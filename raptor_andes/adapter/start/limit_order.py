@@ -45,8 +45,9 @@ def refuse_reversed_limits(system: Any) -> None:
         for lower, upper, is_reversed in _pairs(model, block):
             for uid in np.flatnonzero(is_reversed & (model.ue.v != 0)).tolist():
                 raise Refused(
-                    f"{model.class_name} device {model.idx.v[uid]} has its limits the wrong way round: the lower "
-                    f"one, {_described(lower, uid)}, exceeds the upper one, {_described(upper, uid)}."
+                    f"{model.class_name} device {model.idx.v[uid]} has its limits the wrong way round: "
+                    f"the lower one, {_described(lower, uid)}, exceeds the upper one, "
+                    f"{_described(upper, uid)}."
                 )
 
 
