@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from andes.core import State
 from andes.utils.snapshot import load_ss, save_ss
 from pytest import approx
 
@@ -256,3 +257,18 @@ def test_overlapping_faults(ends):
 def test_a_fault_without_impedance_is_refused():
     system = build(add=[("Fault", {"idx": "solid", "bus": 7, "tf": 0.1, "tc": 0.2, "xf": 0})])
     assert not system.TDS.run() and "Fault solid" in system.TDS.err_msg and "xf" in system.TDS.err_msg
+
+
+@pytest.mark.parametrize("tolerance", [{}, {"reltol": 1e-7, "abstol": 1e-10}])
+def test_a_current_that_pulls_its_voltage_down_to_zero_does_not_take_it_through(tolerance):
+    """The voltage is 1 - 4 t. Beyond zero the equations hold too, with the current reversed."""
+
+    def declare(self):
+        self.current = State(v_str="0", e_str="8")
+
+    kind = small.device("Drawing", "0", "current * v", declare)
+    system = at_far_bus(kind, **tolerance)
+    assert not system.TDS.run()
+    assert system.dae.t == approx(0.25, abs=2e-3) and series(system, "Bus.v").min() > -2e-3
+    assert "The likely cause is Drawing 1, at bus 3" in system.TDS.err_msg
+    assert series(run(at_far_bus(kind, raptor_fade=0.5, **tolerance)), "Bus.v").min() > 0

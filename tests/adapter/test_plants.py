@@ -6,9 +6,11 @@ from collections import Counter
 import andes
 import numpy as np
 import pytest
+from andes.core import Algeb, ConstService, LessThan, State
 from andes.core.discrete import AntiWindup
 
 import raptor_andes
+from tests.adapter.small_grids import device
 from tests.adapter.support import EFFORT, build, divide, fault, run, series
 
 TIGHT = {"reltol": 1e-7, "abstol": 1e-10}
@@ -161,3 +163,21 @@ def test_a_high_gain_behind_a_plants_switch_is_not_taken_for_a_fold(monkeypatch)
     local = run(case())
     assert raptor_andes.stats(local).local_events
     assert np.abs(series(local, "Bus.v") - series(whole, "Bus.v")).max() < 1e-4
+
+
+def test_a_restart_inside_a_plant(monkeypatch):
+    """A limit that binds makes the plant's own signal jump, and so sets off a second limit at once."""
+
+    def declare(self):
+        self.rising = State(v_str="0", e_str="k")
+        self.top = ConstService("0.1")
+        self.held = AntiWindup(self.rising, lower=-1, upper=self.top)
+        self.kick = Algeb(v_str="0", e_str="held_zu + 0.1 * sin(kick) - kick")
+        self.second = LessThan(self.kick, self.top)
+        self.count = State(v_str="0", e_str="second_z0")
+
+    divide(monkeypatch)
+    kind = device("Kicked", "1e-3 * count * v * v", "0", declare)
+    system = run(build(GRIDS[2], [("Kicked", {"bus": 3})], models=[kind], tf=0.5, test_init=0))
+    assert raptor_andes.stats(system).local_events == 2
+    assert system.Kicked.count.v == pytest.approx([0.3], abs=1e-4)

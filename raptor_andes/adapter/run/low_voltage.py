@@ -112,15 +112,16 @@ def short_of_zero(
     if piece.origin[voltages].min() > _FAR_FROM_ZERO:
         return interval
     times = np.linspace(piece.start, piece.end, _SAMPLES)
-    volts = piece(times, voltages)
-    is_reversed = volts.min(axis=0) < -_BELOW_ZERO * integrator.settings.atol
+    volts, tolerance = piece(times, voltages), integrator.settings.atol
+    is_reversed = volts.min(axis=0) < -_BELOW_ZERO * tolerance
     if is_reversed.any():
         is_reversed &= np.isin(np.arange(len(voltages)), joined(f.buses[f.chosen] for f in followers()))
     if not is_reversed.any():
         return interval
     first, bus = np.argwhere((volts < 0) & is_reversed)[0]
-    if first > 1:
-        return Interval(piece.until(float(times[first - 1])), NO_INDICES)
+    if first and volts[0, bus] > tolerance:
+        around = [first, first - 1]
+        return Interval(piece.until(float(np.interp(0, volts[around, bus], times[around]))), NO_INDICES)
     cause = "the equations have no solution nearby, as a voltage falls to zero"
     raise IntegrationFailure(piece.start, cause, problem.name_of(voltages[bus]))
 
