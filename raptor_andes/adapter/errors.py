@@ -14,6 +14,10 @@ class Refused(ValueError):
     """A bad option, or something in the case that RAPTOR cannot honour. The message names it."""
 
 
+class Inaccessible(Refused, OSError):
+    """A file that cannot be opened. Programs may catch it as either."""
+
+
 def fail(tds: Any, message: str) -> bool:
     """Reports it in ANDES's way, and gives what `TDS.run` returns."""
     tds.err_msg = message

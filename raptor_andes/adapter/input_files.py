@@ -5,7 +5,7 @@ import io
 import zipfile
 from pathlib import Path
 
-from raptor_andes.adapter.errors import Refused
+from raptor_andes.adapter.errors import Inaccessible, Refused
 
 MEGABYTE = 10**6
 
@@ -13,11 +13,11 @@ MEGABYTE = 10**6
 def content_of(path: Path, most_bytes: int) -> bytes:
     try:
         if not path.is_file():
-            raise Refused(f"There is no file {str(path)!r}.")
+            raise Inaccessible(f"There is no file {str(path)!r}.")
         check_file_size(path, most_bytes)
         return path.read_bytes()
     except OSError as error:
-        raise Refused(f"{path} could not be read: {error.strerror}.") from error
+        raise Inaccessible(f"{path} could not be read: {error.strerror}.") from error
 
 
 def check_file_size(path: Path, most_bytes: int) -> None:

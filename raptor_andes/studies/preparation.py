@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from raptor_andes.adapter.episodes.case_files import Case
-from raptor_andes.adapter.episodes.disturbances import Episodes
+from raptor_andes.adapter.episodes.case_files import Case, load
+from raptor_andes.adapter.episodes.disturbances import OPTIONS, Episodes
+from raptor_andes.adapter.episodes.script import add_events
 from raptor_andes.adapter.errors import Refused
+from raptor_andes.psse.collapse import require_sound_flow
 from raptor_andes.studies.naming import label, listed
 
 _logger = logging.getLogger("raptor_andes.studies")
@@ -38,6 +40,8 @@ class Ending:
 
 
 def prepare(case: Case, system: Any) -> Episodes:
+    if system is None:
+        system = load(case, OPTIONS, add_events, lambda solved: require_sound_flow(solved, case.name))
     episodes = Episodes(case, system)
     grid = episodes.grid
     static = [device for device in grid.generators if device.model in _STATIC]
@@ -46,7 +50,8 @@ def prepare(case: Case, system: Any) -> Episodes:
             f"No generator of {case.name} has a dynamic model. If that data is in another file, add it with "
             "-a (addfile in Python)."
         )
-    angles = grid.initial[grid.source_angles[: grid.rotors]][grid.whole.sources[: grid.rotors]]
+    rotors = np.flatnonzero(grid.whole.sources[: grid.rotors])
+    angles = grid.initial[grid.source_angles[rotors]] - grid.source_offsets[rotors]
     at_rest = np.rad2deg(np.ptp(angles)) if len(angles) else 0.0
     if episodes.angle_limit is not None and at_rest >= episodes.angle_limit:
         raise Refused(

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from raptor_andes import __version__
-from raptor_andes.adapter.errors import Refused
+from raptor_andes.adapter.errors import Inaccessible, Refused
 from raptor_andes.adapter.input_files import MEGABYTE, check_unpacked_size, content_of
 from raptor_andes.files.drafts import NotWritten, writing
 from raptor_andes.studies.interrupts import ctrl_c_deferred
@@ -120,7 +120,7 @@ class ResultsFile:
         try:
             self._open(path)
         except NotWritten as error:  # nothing has run yet
-            raise Refused(str(error)) from error
+            raise Inaccessible(str(error)) from error
 
     def _open(self, path: Path) -> None:
         with contextlib.ExitStack() as stack:

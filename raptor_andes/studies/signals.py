@@ -48,7 +48,8 @@ def highest(times: Floats, values: Floats) -> Extreme:
 
 def angle_spread(grid: Grid, stage: Stage) -> Floats:
     """In degrees, of the machines and infinite buses."""
-    angles = stage.source_angles[:, np.flatnonzero(stage.island.sources[: grid.rotors])]
+    counted = np.flatnonzero(stage.island.sources[: grid.rotors])
+    angles = stage.source_angles[:, counted] - grid.source_offsets[counted]
     return np.rad2deg(np.ptp(angles, axis=1)) if angles.shape[1] else np.zeros(len(angles))
 
 

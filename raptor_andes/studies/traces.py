@@ -116,8 +116,9 @@ def _angles(axes: Any, grid: Grid, assessment: Assessment) -> None:
     weights = grid.inertias * kept if grid.inertias[kept].any() else kept
 
     def relative(stage: Stage) -> Floats:
-        centre = np.average(stage.source_angles, axis=1, weights=weights)
-        return np.where(stage.island.sources, np.rad2deg(stage.source_angles - centre[:, None]), np.nan)
+        angles = stage.source_angles - grid.source_offsets
+        centre = np.average(angles, axis=1, weights=weights)
+        return np.where(stage.island.sources, np.rad2deg(angles - centre[:, None]), np.nan)
 
     names = [label(source) for source in grid.sources]
     first = [each.place for each in assessment.judgements if each.criterion == "damping" and each.place >= 0]

@@ -179,6 +179,41 @@ def test_check_judges_the_flow_of_any_case(device, folder, capsys):
         assert ("bus 2 is at 0.600 pu" in capsys.readouterr().err) == (code == 2)
 
 
+def test_a_study_judges_the_flow_of_a_case_that_was_not_converted(folder):
+    grid = {
+        "Bus": [{"idx": 1}, {"idx": 2, "v0": 0.6, "a0": -math.acos(0.6)}],
+        "Slack": [{"idx": 1, "bus": 1}],
+        "GENCLS": [{"bus": 1, "gen": 1}],
+        "Line": [{"bus1": 1, "bus2": 2, "x": 0.5}],
+        "PQ": [{"bus": 2, "p0": 0.96, "vmin": 0.1}],
+    }
+    Path("case.json").write_text(json.dumps(grid))
+    with pytest.raises(ValueError, match=r"bus 2 is at 0\.600 pu"):
+        raptor_andes.screen("case.json", line_trips=True)
+
+
+@pytest.mark.parametrize("options", [[], ["TDS.ddelta_limit=100"]])
+def test_a_vector_group_is_no_part_of_the_angle_spread(options, folder):
+    def spread(degrees):
+        text = raw(
+            bus=[bus(1, 3), bus(2, 2), bus(3, 2)],
+            load=[load(1, 150, 20)],
+            generator=[generator(1), generator(2, 60), generator(3, 60)],
+            transformer=[*two_windings(1, 2, degrees), *two_windings(2, 3, degrees)],
+        )
+        Path("grid.raw").write_text(text)
+        system = raptor_andes.load_psse("grid.raw", "grid.dyr", no_output=True, default_config=True)
+        vars(system.TDS.config).update(method="raptor", tf=0.1, no_tqdm=1)
+        assert system.PFlow.run() and system.TDS.run(), system.TDS.err_msg
+        study = {"addfile": "grid.dyr", "tf": 1.5, "workers": 1, "config_option": options}
+        table = raptor_andes.screen("grid.raw", bus_faults=True, **study)
+        assert set(table.verdict) == {"stable"}
+        return table.sort_values("name").angle_spread_deg.to_numpy()
+
+    Path("grid.dyr").write_text(plants(*((at, "GENROU") for at in (1, 2, 3))))
+    assert spread(150) == approx(spread(0), abs=0.01)
+
+
 def test_a_netted_generator_is_not_taken_for_a_collapsed_load(folder):
     """As a load of constant power at 65 degrees, it would be on the lower branch."""
     sent = 100 * 0.85 * math.sin(math.radians(65)) / 0.5

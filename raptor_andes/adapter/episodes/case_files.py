@@ -83,11 +83,18 @@ def read_case(
     )
 
 
-def load(case: Case, options: Sequence[str], extend: Callable[[Any], None] | None = None) -> Any:
+def load(
+    case: Case,
+    options: Sequence[str],
+    extend: Callable[[Any], None] | None = None,
+    check_flow: Callable[[Any], None] | None = None,
+) -> Any:
     """A System that is ready for `TDS.run`. `options` overrule the case's; `extend` may add devices."""
     with opened(case, options, extend) as system:
         if not system.PFlow.run():
             raise Refused(f"The power flow of {case.name} does not converge.")
+        if check_flow is not None:
+            check_flow(system)
         system.TDS.init()
     return system
 

@@ -12,6 +12,7 @@ import numpy as np
 from raptor_andes.adapter.episodes.reliance import Reliance
 from raptor_andes.adapter.islands import island_numbers
 from raptor_andes.adapter.static_generators import generator_behind
+from raptor_andes.adapter.winding_shifts import rotor_offsets
 from raptor_andes.simd.arrays import Floats, Indices, Mask
 
 _GENERATORS, _LOADS = ("SynGen", "RenGen", "DG"), ("StaticLoad", "DynLoad", "Motor")
@@ -77,6 +78,7 @@ class Grid:
         self.source_angles = _joined(
             [model.delta.a if "delta" in model.states else states + model.a.a for model in self._sources]
         )
+        self.source_offsets = rotor_offsets(system, self.initial, self.terminals, self.source_angles)
         self.speeds = _joined([model.omega.a for model in machines])
         self.nominal_hertz = _joined([model.fn.v for model in machines], float)
         self.inertias = _joined([_inertias(model) for model in self._sources], float)

@@ -113,7 +113,7 @@ class WideSpread:
         self._rotors = island.sources & (np.arange(len(island.sources)) < self._grid.rotors)
 
     def first(self, times: Floats, angles: Floats) -> Parting | None:
-        angles = angles[:, len(self._grid.buses) :]
+        angles = angles[:, len(self._grid.buses) :] - self._grid.source_offsets
         if not self._rotors.any() or (spread := np.ptp(angles[:, self._rotors], axis=1)).max() < self._limit:
             return None
         row = int(np.argmax(spread >= self._limit))
