@@ -7,18 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from raptor_andes.adapter.episodes.grid import Device, Grid
-from raptor_andes.adapter.episodes.watch import RATE, Stage
-from raptor_andes.simd.arrays import Floats
+from raptor_andes.adapter.episodes.watch import Stage
+from raptor_andes.simd.arrays import Floats, Indices
 from raptor_andes.studies.criteria import Criteria, Envelope
-from raptor_andes.studies.damping import Swing, slowest_swing
+from raptor_andes.studies.damping import least_damped_swing
 from raptor_andes.studies.naming import label, listed
 from raptor_andes.studies.signals import frequency, highest, lowest
+from raptor_andes.studies.swings import Swing
 
 _LEAST_ROOM = 0.01  # pu, for a bus that starts at its limit
 _TREND, _OUTLOOK = 2.0, 10.0  # seconds: the frequency's last trend, and how far it is taken on
-_FIRST_SWING, _LEAST_WINDOW, _AMPLE_WINDOW, _LONGEST_WINDOW = 1.0, 2.0, 7.5, 15.0  # seconds
-_PER_SOURCE = 0.2  # seconds more of a short window: many machines have swings that are close, and beat
-_STRIDE = RATE // 12
+_FIRST_SWING = 1.0  # seconds, which are far from linear
+_TAKING_PART, _MOST_SWINGING = 0.4, 4  # of the largest amplitude, to be named; and so many names a side
 _LOSS_SCALE = 0.05  # of all generation
 
 
@@ -127,26 +127,26 @@ def damping(grid: Grid, stage: Stage, criteria: Criteria) -> tuple[Swing | None,
     sources, limit = np.flatnonzero(stage.island.sources), criteria.damping_least_percent
     if len(sources) < 2 or limit is None:
         return None, []
-    start = max(stage.times[0] + _FIRST_SWING, stage.times[-1] - _LONGEST_WINDOW)
-    rows, step = np.flatnonzero(stage.is_even & (stage.times >= start))[::_STRIDE], _STRIDE / RATE
-    if len(rows) * step < _LEAST_WINDOW:
-        return None, [Judgement(None, "damping")]
-    angles, smallest = stage.source_angles[np.ix_(rows, sources)], criteria.damping_smallest_swing_deg
-    swing = slowest_swing(angles, step, smallest)
-    is_sure = swing is None or swing.is_whole
-    if len(rows) * step < _AMPLE_WINDOW:  # a second fit shows how far the first may be off
-        later = slowest_swing(angles[len(rows) // 4 :], step, smallest)
-        ample = 3 * limit + 1
-        first, second = (min(each.percent if each else math.inf, ample) for each in (swing, later))
-        resolved = len(rows) * step >= _LEAST_WINDOW + _PER_SOURCE * (len(sources) - 2)
-        is_sure &= first == second == ample or (resolved and 2 * abs(first - second) < abs(first - limit))
-    if swing is None or not is_sure:
+    rows = np.flatnonzero(stage.is_even & (stage.times >= stage.times[0] + _FIRST_SWING))
+    angles = stage.source_angles[np.ix_(rows, sources)]
+    swing, is_sure = least_damped_swing(angles, criteria.damping_smallest_swing_deg, limit)
+    if swing is None:
         return None, [] if is_sure else [Judgement(None, "damping")]
-    place = f"the {swing.hertz:.2f} Hz swing of {label(grid.sources[sources[swing.source]])}"
+    sides = _sides(grid, sources, swing)
+    names = (listed([label(grid.sources[number]) for number in side], _MOST_SWINGING) for side in sides)
+    place = f"the {swing.hertz:.2f} Hz swing of {' against '.join(names)}"
     shortfall = (limit - swing.percent) / max(limit, 1.0)
     severity = 1 + shortfall if shortfall > 0 else limit / max(swing.percent, 1e-9)
     text = f"damping {swing.percent:.1f}% in {place}, below {limit:g}%"
-    return swing, [Judgement(severity, text, value=swing.percent, place=int(sources[swing.source]))]
+    return swing, [Judgement(severity, text, value=swing.percent, place=int(sides[0][0]))]
+
+
+def _sides(grid: Grid, sources: Indices, swing: Swing) -> list[Indices]:
+    """The sources that swing most, in order. Of two sides, the one with less inertia comes first."""
+    order = np.argsort(-np.abs(swing.shape).round(6), kind="stable")
+    order = order[np.abs(swing.shape[order]) >= _TAKING_PART]
+    sides = [sources[order[is_on]] for is_on in (swing.shape[order].real > 0, swing.shape[order].real <= 0)]
+    return sorted(filter(len, sides), key=lambda side: grid.inertias[side].sum())
 
 
 def megawatts(losses: list[tuple[Device, float]]) -> float:

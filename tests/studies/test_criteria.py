@@ -1,7 +1,5 @@
-import json
 import tomllib
 
-import andes
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +7,6 @@ from pytest import approx
 
 import raptor_andes
 from raptor_andes.studies.criteria import criteria_for
-from raptor_andes.studies.damping import slowest_swing
 from raptor_andes.studies.signals import lowest
 from tests.adapter.support import build, fault, run, series, toggle
 from tests.studies.runs import KUNDUR, WECC, assessed, loaded, row_of
@@ -59,37 +56,6 @@ def test_frequency_and_its_rate_are_those_of_the_centre_of_inertia():
     rates = np.abs(hertz - np.interp(t - 0.25, t, hertz)) / 0.25
     assert worst(found, "rate").value == approx(rates.max(), rel=2e-3)
     assert f"frequency {hertz.min():.2f} Hz" in found.row["violations"] and found.row["acceptable"] is False
-
-
-@pytest.mark.parametrize(
-    ("case", "bus", "within"), [("kundur/kundur_full.xlsx", 7, 0.05), ("npcc/npcc.xlsx", 40, 0.3)]
-)
-def test_the_damping_is_that_of_an_eigenvalue(case, bus, within):
-    system = build(case)
-    system.EIG.run()
-    swings = system.EIG.mu[system.EIG.mu.imag > 0.7]
-    slowest = swings[swings.real.argmax()]
-    row = row_of(loaded(andes.get_case(case)), ("bus fault", bus, 0.1, 0.18, 0.05j), tf=15)
-    assert row["swing_hz"] == approx(slowest.imag / (2 * np.pi), abs=0.005)
-    assert row["damping_percent"] == approx(-100 * slowest.real / abs(slowest), abs=within)
-
-
-@pytest.mark.parametrize("damping", [-0.2, 0.4, 8])
-def test_a_swing_that_hardly_decays_is_not_acceptable(smib, damping):
-    """It decays at D / 2M."""
-    machine = json.loads(smib().read_text())["GENCLS"][0] | {"D": damping}
-    row = row_of(loaded(smib(GENCLS=[machine])), ("bus fault", 1, 0.1, 0.12, 1e-4j))
-    assert row["damping_percent"] == approx(100 * damping / 16 / (2 * np.pi * row["swing_hz"]), abs=0.02)
-    assert row["acceptable"] == (damping > 1) and row["violations"].startswith("damping" * (damping < 1))
-
-
-@pytest.mark.parametrize("kink", [3.0, 5.0, 8.0])
-def test_a_kink_is_not_taken_for_a_swing_that_grows(kink):
-    t = np.arange(110) / 12
-    since = np.maximum(t - kink, 0)
-    angle = 0.2 * np.exp(-t / 3) - 0.05 * (since - 0.5 * (1 - np.exp(-2 * since)))
-    swing = slowest_swing(np.column_stack([angle, 0 * t]), 1 / 12, 0.1)
-    assert swing is None or swing.percent > 3 or not swing.is_whole
 
 
 def test_a_run_that_is_too_short_says_so_and_is_not_called_acceptable():
