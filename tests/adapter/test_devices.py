@@ -149,12 +149,11 @@ def test_a_time_series_steps_a_load():
 
 @pytest.mark.parametrize(
     "change, cause",
-    [({"mode": 2}, "has mode=2, which ANDES does not play"), ({"dests": ["Ppf"]}, "2 fields, but 1 dests")],
+    [({"mode": 2}, "has mode=2, which ANDES does not play"), ({"dests": "Ppf"}, "2 fields, but 1 dests")],
 )
 def test_a_time_series_that_andes_would_not_play_is_refused(change, cause):
-    system = build("ieee14/ieee14_timeseries.xlsx")
-    for name, value in change.items():
-        system.TimeSeries.params[name].v[0] = value
+    like = {"path": "pqts.xlsx", "sheet": "PQTS", "fields": "p,q", "model": "PQ", "dev": "PQ_2"}
+    system = build("ieee14/ieee14_timeseries.xlsx", [("TimeSeries", like | {"dests": "Ppf,Qpf"} | change)])
     assert not system.TDS.run() and cause in system.TDS.err_msg
 
 

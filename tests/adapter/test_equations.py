@@ -9,6 +9,7 @@ import scipy.sparse
 from andes.core import discrete, service
 from andes.linsolvers.scipy import spmatrix_to_csc
 
+from raptor_andes.adapter.start.limit_order import clips
 from raptor_andes.adapter.system.problem import SystemProblem
 from raptor_andes.adapter.tracing import blocks, services
 from raptor_andes.adapter.tracing.model import derivable, trace, traces_made
@@ -29,9 +30,26 @@ def all_unknown(monkeypatch):
     monkeypatch.setattr("raptor_andes.adapter.system.layout._least_coefficient", lambda *_: 0.0)
 
 
+def with_the_upper_limit_winning(block):
+    """A random point can take two limits past each other, where ANDES would give their sum."""
+    check = block.check_var
+
+    def check_var(*args, **kwargs):
+        check(*args, **kwargs)
+        crossed = block.lower.v * block.sign_lower.v > block.upper.v * block.sign_upper.v
+        block.zu[:] = np.where(crossed, 1, block.zu)
+        block.zl[:] *= 1 - block.zu
+
+    block.check_var = check_var
+
+
 def perturbed(case):
     system = build(case)
     system.TDS.init()
+    for model in system.exist.tds.values():
+        for block in model.discrete.values():
+            if type(block) is discrete.HardLimiter and clips(model, block):
+                with_the_upper_limit_winning(block)
     random = np.random.default_rng(0)
     for values in system.dae.x, system.dae.y:
         values += 0.02 * random.normal(size=len(values))
@@ -135,7 +153,7 @@ def test_every_kind_of_block_and_changing_service_is_known():
         ]
 
     assert all(blocks.known_type(object.__new__(kind)) for kind in subclasses(discrete, discrete.Discrete))
-    assert set(subclasses(service, service.VarService)) == set(services._WITH_MEMORY)
+    assert set(subclasses(service, service.VarService)) == set(services._WITH_MEMORY.values())
 
 
 def test_a_term_that_a_parameter_switches_off_ends_no_interval():

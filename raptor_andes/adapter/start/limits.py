@@ -14,7 +14,6 @@ from raptor_andes.simd.arrays import Floats
 
 _ROUNDING = 1e-7  # what a start may exceed a limit by, and the residual that counts as none
 _MARGIN = 1e-6  # keeps a widened limit clear of the start, whichever way the power flow is rounded
-_NAME_OF_A_LIMIT = re.compile("max|min|lim", re.IGNORECASE)
 # An upper limit that no limiter stands for, and what it limits
 _GATES = dict.fromkeys(("GAST", "GAST_PSSE"), ("AT", "tm0"))
 
@@ -93,7 +92,7 @@ def _beyond(model: Any, bound: _Bound, restless: Any) -> Iterator[Excess]:
     ways = {
         parameter: way
         for parameter, way in parameters_behind(model, name).items()
-        if _NAME_OF_A_LIMIT.search(parameter) or (parameter == name and bound.adjustable)
+        if _is_limit(parameter, bound.side * bound.sign) or (parameter == name and bound.adjustable)
     }
     if not ways:
         return
@@ -104,6 +103,11 @@ def _beyond(model: Any, bound: _Bound, restless: Any) -> Iterator[Excess]:
     for uid in np.flatnonzero(suspects | moved).tolist():
         if (excess := _blame(model, uid, bound, ways, bool(moved[uid]))) is not None:
             yield excess
+
+
+def _is_limit(parameter: str, side: int) -> bool:
+    """By its name. A ceiling may be worked out from the floor too, which is not what it should move."""
+    return bool(re.search("max|lim" if side > 0 else "min|lim", parameter, re.IGNORECASE))
 
 
 def _blame(model: Any, uid: int, bound: _Bound, ways: dict[str, list[str]], moved: bool) -> Excess | None:

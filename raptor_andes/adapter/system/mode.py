@@ -10,6 +10,7 @@ import numpy as np
 
 from raptor_andes.adapter.system.equations import Equations
 from raptor_andes.adapter.system.terminals import terminals_of
+from raptor_andes.adapter.tracing.sliding import layer_width
 from raptor_andes.adapter.tracing.switches import ABOVE, BELOW, SLIDING, Kind
 from raptor_andes.simd.arrays import Floats, Indices, Mask
 
@@ -36,6 +37,7 @@ class Mode:
         self.equations, self._slack, self._rebuild = equations, slack, rebuild
         self.flips: list[Flip] = []
         self._latest: dict[int, tuple[float, int]] = {}  # by bit: the last flip, and the chatter up to it
+        self._passed: dict[int, float] = {}  # by bit: when it last went right through its layer
         self._net: dict[int, Flip] = {}  # the flips at the latest time that have not been undone
         self._ahead: list[Change] = []  # the latest first
         self.local_flips, self._may_slide = 0, False
@@ -114,14 +116,20 @@ class Mode:
             if value == SLIDING:
                 self._stop_sliding(t, z, bit)
             elif value in (BELOW, ABOVE):
-                self.equations.bits[bit] = SLIDING
+                self._enter_layer(t, z, bit)
             elif chatter >= _CHATTER_FLIPS and self.equations.is_comparison[bit]:
-                self._slide(bit)
+                self._soften(bit)
+                self._enter_layer(t, z, bit)
                 softened = True
             else:
                 self.equations.bits[bit] = 1 - value
             self._record(t, bit)
         self.equations.machine.refresh()
+        for bit in self._on_the_same_threshold(t, z) if softened else ():
+            self._soften(bit)
+            self.equations.bits[bit] = SLIDING
+            self.equations.machine.refresh()
+            self._record(t, bit)
         return softened
 
     def may_toggle(self, t: float, bit: int, value: float, latest: dict[int, tuple[float, int]]) -> bool:
@@ -191,7 +199,7 @@ class Mode:
             equations.bits[wrong] = 1 - equations.bits[wrong]
             equations.machine.refresh()
 
-    def _slide(self, bit: int) -> None:
+    def _soften(self, bit: int) -> None:
         number, switch, _ = self.equations.locate_bit(bit)
         part = self.equations.parts[number]
         if switch not in part.sliding:
@@ -199,7 +207,23 @@ class Mode:
             self._may_slide = True
             bits, self.equations = self.equations.bits, self._rebuild()
             self.equations.bits[:] = bits
-        self.equations.bits[bit] = SLIDING
+
+    def _enter_layer(self, t: float, z: Floats, bit: int) -> None:
+        """A jump can take a switch right through its layer. It slides only if it then comes straight back."""
+        equations = self.equations
+        equations.bits[bit] = BELOW if equations.bits[bit] > 0 else ABOVE
+        equations.machine.refresh()
+        if self._passed.pop(bit, None) != t and equations.guards_at(t, z)[bit] > 0:
+            self._passed[bit] = t
+        else:
+            equations.bits[bit] = SLIDING
+
+    def _on_the_same_threshold(self, t: float, z: Floats) -> list[int]:
+        """The switches that have chattered along with one that now slides. That would stop their flips."""
+        equations = self.equations
+        is_near = equations.guards_at(t, z) < layer_width(self._slack)
+        is_near &= equations.is_comparison & np.isin(equations.bits, (0, 1))
+        return [bit for bit, (time, _) in self._latest.items() if is_near[bit] and t - time < _CHATTER_DWELL]
 
     def _stop_sliding(self, t: float, z: Floats, bit: int) -> None:
         self.equations.bits[bit] = ABOVE

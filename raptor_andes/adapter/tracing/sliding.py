@@ -22,6 +22,11 @@ _SWEEPS = 2  # around a loop of algebraic variables; exact where a parameter bre
 Pair = tuple[Node, Node]  # with the switch off, and with it on
 
 
+def layer_width(slack: float) -> float:
+    """How far the layer reaches either side of the threshold, for this hysteresis."""
+    return max(_LAYER_SLACKS * slack, _THINNEST)
+
+
 class Sliding:
     """The expressions that it takes and gives are in terms of the unknowns. `inline` makes them so."""
 

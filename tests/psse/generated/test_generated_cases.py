@@ -24,7 +24,9 @@ FINE_ROWS, ROWS = 5e-4, 5e-3  # seconds between those of the reference, and of t
 # How far a variable may be off, as a share of its swing plus a hundredth of its size
 AT_DEFAULT, AT_TIGHT, UNDER_TRAPEZOID = 2e-2, 1e-4, 5e-2
 VALVES = "VMAX", "Vmax", "PMAX", "GMAX"
-HARD_SEEDS = 18, 27  # with an IEESGO between equal limits, and a hold behind a sliding Vdip
+# An IEESGO between equal limits, a hold behind a sliding Vdip, a rate limit behind one, a restart among many
+# limiters, an exciter that starts above its ceiling, and two switches on one threshold
+HARD_SEEDS = 18, 27, 7, 29, 50, 64
 
 
 def seeds(count, also=()):
