@@ -1,16 +1,19 @@
-"""Services that, under ANDES's methods, carry only what accepted steps found into the next step.
+"""Blocks that, under ANDES's methods, carry only what accepted steps found into the next step.
 
 ANDES's own services with memory act on each of Newton's iterates, also in a step that is then rejected.
-RAPTOR calls none of this code: `adapter.tracing.services` gives each class its meaning in continuous time.
+RAPTOR calls none of this code: `adapter.tracing` gives each class its meaning in continuous time.
 Snapshots name these classes, so they must not move.
 """
 
 from typing import Any
 
 import numpy as np
+from andes.core import Limiter
 from andes.core.service import ExtendedEvent, VarHold, VarService
 
 _FREE_ITERATIONS = 5  # as for ANDES's anti-windup limits: until then, the line search may back off a jump
+_FREE_OF_THE_BAND = 2  # from the fifth iteration on, ANDES accepts a step whose iterates alternate
+_NEAR_EDGE = 0.05  # pu; an input further inside has jumped there, and is not sliding
 
 
 class StepMemory(VarService):
@@ -45,6 +48,23 @@ class StepLatch(StepMemory):
         if self.owner.system.TDS.niter >= _FREE_ITERATIONS:
             self._fallen |= self.u.v < self.v
         return self.u.v * ~self._fallen
+
+
+class LatchingBand(Limiter):
+    """If its input leaves the band late in a step's iteration, it counts as outside for that step.
+
+    As with `StepLatch`, the steps then alternate where the input slides along an edge, and a hold sees both.
+    """
+
+    def check_var(self, *args: Any, niter: int | None = None, **kwargs: Any) -> None:
+        low, high = self.zl.copy(), self.zu.copy()
+        super().check_var(*args, **kwargs)
+        if niter is None or niter < _FREE_OF_THE_BAND:
+            self._has_left = np.zeros(len(self.zi), dtype=bool)
+            return
+        kept = self._has_left & (np.minimum(self.u.v - self.lower.v, self.upper.v - self.u.v) < _NEAR_EDGE)
+        self._has_left = kept | ((self.zi == 0) & (low + high == 0))
+        self.zl[kept], self.zu[kept], self.zi[kept] = low[kept], high[kept], 0
 
 
 class Hold(StepMemory, VarHold):

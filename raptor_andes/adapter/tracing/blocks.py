@@ -11,6 +11,7 @@ from andes.core import discrete
 from raptor_andes.adapter.start.limit_order import clips
 from raptor_andes.adapter.tracing.scope import Scope
 from raptor_andes.adapter.tracing.switches import Kind, Switch
+from raptor_andes.extra_models.step_memory import LatchingBand
 from raptor_andes.tape.graph import Node, Op
 
 # Turns the right-hand side of a state into the limited one. The name is the state's.
@@ -284,6 +285,7 @@ def _shunt_adjust(scope: Scope, block: Any) -> None:
 
 _MEANINGS: dict[type, Callable[[Scope, Any], list[Limit] | None]] = {
     discrete.Limiter: _limiter,
+    LatchingBand: _limiter,
     discrete.SortedLimiter: _limiter,
     discrete.DeadBand: _limiter,
     discrete.DeadBandRT: _limiter,  # ANDES 2.0 never sets its two return flags

@@ -57,7 +57,7 @@ class StandardModel(ExtraModel):
         memories = [service for service in self.services_var.values() if isinstance(service, StepMemory)]
         if self.n and memories and self.system.TDS.config.method != "raptor":
             self.s_update_var()  # ANDES works the services out before the flags that they read
-            for memory in reversed(memories):  # each must see the latches that the step was solved with
+            for memory in memories:
                 memory.accept(float(self.system.dae.t))
 
     def set(self, src: str, idx: Any, *args: Any, **kwargs: Any) -> bool:

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Any, ClassVar
 
-from andes.core import ExtAlgeb, ExtParam, ExtService, IdxParam, Limiter, Model
+from andes.core import ExtAlgeb, ExtParam, ExtService, IdxParam, Model
 from andes.core.service import VarService
 
 from raptor_andes.extra_models.base import NonNegative, Number, Positive
@@ -20,7 +20,7 @@ from raptor_andes.extra_models.standard.limited_blocks import (
 from raptor_andes.extra_models.standard.links import RemoteOrOwn
 from raptor_andes.extra_models.standard.parameters import Choice, per_unit, seconds
 from raptor_andes.extra_models.standard.regca1 import rated
-from raptor_andes.extra_models.step_memory import Hold, StepLatch, Timer
+from raptor_andes.extra_models.step_memory import Hold, LatchingBand, Timer
 
 _LOWEST_DIVISOR = 0.01  # p.u. of voltage
 _ROUNDING = 0.01  # of Imax: below about this, the current left over falls to zero with a finite slope
@@ -46,10 +46,7 @@ class _ElectricalControl(Diagram):
         self.lag("vm", "v", "Trv", "measured voltage")
         floor = self.constant("lowest_divisor", str(_LOWEST_DIVISOR))
         polyline(self, "divisor", "vm", floor, {floor: "1"}, "voltage that the powers are divided by")
-        self.normal = Limiter(self.v, self.Vdip, self.Vup, equal=False, **QUIET)
-        self.within = VarService("normal_zi", info="whether the voltage is within Vdip and Vup")
-        self.calm = StepLatch(self.within, "whether the control runs as usual")
-        self.dip = VarService("1 - calm", info="whether it rides through a dip or a swell")
+        self.normal = LatchingBand(self.v, self.Vdip, self.Vup, equal=False, **QUIET)
         self.derive("freezes", f"Indicator(Indicator(Vdip > 0) + Indicator(Vup < {_UNREACHED}) > 0)")
 
         self.signal("Iqmax", self.current_limit("q", "PQFLAG", "Ip"), "reactive current limit")
@@ -155,7 +152,7 @@ class _ElectricalControl(Diagram):
     def _freezing_lag(self, name: str, value: str, time: str, start: str, info: str, needed: str) -> str:
         """A lag of no time has no state to freeze or to ramp, so a short one stands in where `needed`."""
         lag = self.derive(f"{time}_used", f"{time} + {_STAND_IN} * {self.is_zero(time)} * {needed}")
-        running = f"(calm + (1 - calm) * {self.is_zero(lag)})"
+        running = f"(normal_zi + (1 - normal_zi) * {self.is_zero(lag)})"
         return self.state(name, f"{running} * ({value} - {name})", start, info, lag)
 
     def _reactive_current(self) -> str:
@@ -176,7 +173,7 @@ class _ElectricalControl(Diagram):
         error = f"{on_q} * ({self.clip('q_order', asked, 'QMin', 'QMax', 'limited reactive order')} - Qe)"
         midway, limits = "(VMIN + VMAX) / 2", ("VMIN", "VMAX")
         start = f"{on_q} * vreg + (1 - {on_q}) * {midway}"
-        from_q = limited_pi(self, "v_from_q", error, ("Kqp", "Kqi"), limits, start, running="calm")
+        from_q = limited_pi(self, "v_from_q", error, ("Kqp", "Kqi"), limits, start, running="normal_zi")
         asked = f"{on_v} * (vreg0 + (order - order0) / base) + (1 - {on_v}) * {midway}"
         direct = self.clip("v_direct", asked, *limits, "voltage order")
         measured = self.lag("vreg_m", "QFLAG * vreg", "Trv", "measured regulated voltage")
@@ -185,7 +182,7 @@ class _ElectricalControl(Diagram):
         self.signal("Iqv_min", "-Iqv_max", "lower limit of the V regulator")
         regulated = pi_within_moving_limits(
             self, "Iq_regulated", f"{on_q} * {from_q} + {on_v} * {direct} - {measured}", ("Kvp", "Kvi"),
-            ("Iqv_min", "Iqv_max"), "QFLAG * Iqc0", running="calm",
+            ("Iqv_min", "Iqv_max"), "QFLAG * Iqc0", running="normal_zi",
         )  # fmt: skip
         ordered = self._freezing_lag(
             "Iq_ordered", "(1 - QFLAG) * order / divisor", "Tiq", "(1 - QFLAG) * Iqc0",
@@ -279,10 +276,12 @@ class REECA1_PSSE(_ElectricalControl):
         limit = self.lesser(f"I{axis}_allowed", left, self._table(axis), "lesser current limit")
         if axis == "q":
             return limit
+        self.calm = VarService("normal_zi", info="whether the voltage is within Vdip and Vup")
+        self.dip = VarService("1 - normal_zi", info="whether it is not")
         self.Ip_held = Hold(self.Ip_allowed, hold=self.calm, info="active current limit of the last dip")
         holds = self.derive("has_Thld2", "Indicator(Thld2 > 0)")
         self.holding = Timer(self.dip, self.Thld2, info="a dip, and Thld2 after it")
-        return f"{limit} + {holds} * calm * holding * (Ip_held - {limit})"
+        return f"{limit} + {holds} * normal_zi * holding * (Ip_held - {limit})"
 
     def _table(self, axis: str) -> str:
         """Flat beyond its ends. One of nothing but zeros limits nothing."""
@@ -304,8 +303,8 @@ class REECA1_PSSE(_ElectricalControl):
         self.lingering = Timer(self.dip, self.Thld_length, info="a dip, and Thld after it")
         frozen = self.derive("Iq_frozen", "Indicator(Thld > 0) * Iqfrz")
         goes_on = self.derive("goes_on", "Indicator(Thld < 0)")
-        after = f"calm * lingering * ({frozen} + {goes_on} * {injection})"
+        after = f"normal_zi * lingering * ({frozen} + {goes_on} * {injection})"
         return (
-            f"(1 - calm) * {injection} + {after}",
+            f"(1 - normal_zi) * {injection} + {after}",
             f"(Indicator(v < Vdip) + Indicator(v > Vup)) * {start}",
         )
