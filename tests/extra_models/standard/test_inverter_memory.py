@@ -85,3 +85,24 @@ def test_reinit_stops_the_timers():
     bench.system.TDS.reinit()
     bench.run("trapezoid", 0.016, STEP)
     assert [bench.at(0.012, WIND, name, "Iqinj") for name in PLANTS] == [0] * len(PLANTS)
+
+
+def test_both_methods_hold_the_same_limit_after_a_slide_along_vdip():
+    """The injection lifts the voltage back over Vdip, and leaves less active current than its mean would."""
+
+    def slid(method, step):
+        bench = Bench()
+        data = {"Vdip": 0.9, "Kqv": 8, "dbd1": 0, "dbd2": 0, "Trv": 0.005, "Imax": 1.0, "Thld2": 1}
+        add(bench, "weak", {"Lvplsw": 0}, WIND, data)
+        bench.system.Line.x.v[-1] = 0.08
+        bench.step(0.01, "Slack", "weak grid", "v0", -0.13)
+        bench.step(0.06, "Slack", "weak grid", "v0", 0.13)
+        bench.start().run(method, 0.08, step)
+        assert bench.at(0.05, WIND, "weak", "v") == pytest.approx(0.9, abs=5e-3)
+        return bench.at(0.07, WIND, "weak", "Ipmax") / BASE
+
+    ours = slid("raptor", 0.01)
+    assert ours == pytest.approx(
+        np.sqrt(1 - 0.85**2), abs=0.05
+    )  # 8 times a sag of 0.1 pu, on top of the start
+    assert slid("trapezoid", 5e-4) == pytest.approx(ours, abs=0.02)
