@@ -48,7 +48,7 @@ def _cell(race: Race, ours: str, names: Sequence[str]) -> str:
 def table(races: Sequence[Race], ours: str, rows: Mapping[str, Sequence[str]]) -> str:
     """A column for each race. A row shows the best of its contenders, in ms and as a multiple of `ours`."""
     cells = [[label, *(_cell(race, ours, names) for race in races)] for label, names in rows.items()]
-    return pages.table(["Time in ms", *(race.name for race in races)], cells)
+    return pages.table(["Solver (times in ms)", *(race.name for race in races)], cells)
 
 
 def _ahead_of(race: Race, ours: str) -> list[str]:

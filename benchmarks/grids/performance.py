@@ -44,17 +44,16 @@ def scaling(grids: list[Grid]) -> dict[str, str]:
             for tf in (HORIZON, 10 * HORIZON)
         ]
         horizons.append([grid.name, *(f"{run['seconds']:.3g} s, {run['megabytes']:.0f} MB" for run in runs)])
-    header = [
+    header = ["Grid", "Buses", "Intervals", "Limiter events", "Events handled within one plant"]
+    header += ["Trapezoid time (s)", "RAPTOR time (s)", "Speed-up", "RAPTOR's first run (s)"]
+    header += ["Trapezoid memory (MB)", "RAPTOR memory (MB)"]
+    spans = [
         "Grid",
-        "Buses",
-        "Intervals",
-        "Limiter events",
-        "Of those, local",
-        "Trapezoid (s)",
-        "RAPTOR (s)",
+        "10 s simulated",
+        "100 s simulated",
+        "10 s with `limit_store`",
+        "100 s with `limit_store`",
     ]
-    header += ["Faster", "First run (s)", "Trapezoid (MB)", "RAPTOR (MB)"]
-    spans = ["Grid", "10 s", "100 s", "10 s, `limit_store`", "100 s, `limit_store`"]
     return {
         "scaling": pages.table(header, sorted(rows, key=lambda row: row[1])),
         "horizon": pages.table(spans, horizons),
@@ -116,8 +115,8 @@ def precision(grids: list[Grid]) -> dict[str, str]:
         gains = _ratio(theirs, compiled), _ratio(each.best(_COMPILED), each.best("RAPTOR"))
         fine = _cell(_point(each, "trapezoid", tstep=1 / 600)) if each.name in _FINE_STEP_ON else "-"
         parts.append([each.name, _cell(theirs), fine, _cell(compiled), _cell(ours), *gains])
-    header = ["Grid", "Trapezoid", "At 1/600 s", "Compiled trapezoid", "RAPTOR"]
-    header += ["Gain of compiling", "Gain of the method"]
+    header = ["Grid", "Trapezoid", "Trapezoid at 1/600 s", "Compiled trapezoid", "RAPTOR"]
+    header += ["Speed-up from compiling", "Speed-up from the method"]
     return {"precision": pages.table(["Grid", *names], best), "parts": pages.table(header, parts)}
 
 
@@ -128,8 +127,8 @@ def command(grid: Grid) -> dict[str, str]:
     with tempfile.TemporaryDirectory() as empty:
         cold = footprint.command_seconds(tds("raptor"), NUMBA_CACHE_DIR=empty, XDG_CACHE_HOME=empty)
     runs = {
-        "Trapezoid, 20 s": (tds("trapezoid"), {}),
-        "RAPTOR, 20 s": (tds("raptor"), {}),
+        "Trapezoid, 20 s simulated": (tds("trapezoid"), {}),
+        "RAPTOR, 20 s simulated": (tds("raptor"), {}),
         "Start-up: one step of trapezoid, plug-in off": (
             [grid.case, "-r", "tds", "--tf", "0.03"],
             {"RAPTOR_ANDES_DISABLE": "1"},
@@ -139,8 +138,8 @@ def command(grid: Grid) -> dict[str, str]:
     }
     rounds = [[footprint.command_seconds(words, **env) for words, env in runs.values()] for _ in range(4)]
     rows = [[name, f"{min(times):.2f}"] for name, times in zip(runs, zip(*rounds, strict=True), strict=True)]
-    rows.append(["RAPTOR, 20 s, the first time ever", f"{cold:.1f}"])
-    return {"command": pages.table(["`andes run` on Kundur", "Seconds"], rows)}
+    rows.append(["RAPTOR, 20 s simulated, first run after installing", f"{cold:.1f}"])
+    return {"command": pages.table(["`andes run` on Kundur", "Time (s)"], rows)}
 
 
 def _point(race: Race, contender: str, **setting: float) -> Point:

@@ -111,7 +111,8 @@ def speed_table(loop: Sequence[Trapezoid]) -> list[str]:
         "`raptor-andes screen`, with Python's start-up": command,
     }
     return [
-        f"| {len(loop)} bus faults on one core | Time (s) | Times faster than the first | than the second |",
+        f"| {len(loop)} bus faults on one core | Time (s) "
+        "| Speed-up over the first row | Speed-up over the second row |",
         "|---|--:|--:|--:|",
         *(f"| {name} | {t:.1f} | {loops[0] / t:.1f} | {loops[1] / t:.1f} |" for name, t in rows.items()),
     ]
@@ -122,7 +123,7 @@ def workers_table() -> list[str]:
     title = f"All bus faults and line trips of `{Path(BATCH_CASE).name}`"
     rounds = [[_time_and_cores(*batch, f"--workers={count}") for count in (1, 2)] for _ in range(2)]
     best = [min(runs) for runs in zip(*rounds, strict=True)]
-    lines = [f"| {title}, best of two | Time (s) | Times faster | Cores obtained |", "|---|--:|--:|--:|"]
+    lines = [f"| {title}, best of two | Time (s) | Speed-up | Cores in use |", "|---|--:|--:|--:|"]
     for name, (seconds, cores) in zip(("One worker", "Two workers"), best, strict=True):
         lines.append(f"| {name} | {seconds:.1f} | {best[0][0] / seconds:.2f} | {cores:.2f} |")
     return lines
