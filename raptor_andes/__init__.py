@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. Python imports this module at s
 
 from raptor_andes import hook, import_time  # noqa: F401  the second must be imported now
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "cct": "studies.clearing",
