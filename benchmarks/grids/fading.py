@@ -87,9 +87,11 @@ def main() -> None:
     logging.getLogger("andes").setLevel(logging.CRITICAL)
     found = list(stopped_faults())
     twins = sum(twin is not None for _, twin in found)
+    usual, with_pll = f"the run at {USUAL_FADE:g} pu", f"the PLL model, {twins} faults"
     lines = [
-        f"| Level (pu) | Of {len(found)} get through | From {USUAL_FADE:g}: V (pu) | angle (deg) "
-        f"| From the {twins} with PLLs: V (pu) | angle (deg) |",
+        f"| Fading level (pu) | Faults completed (of {len(found)}) "
+        f"| Voltage difference from {usual} (pu) | Angle difference from {usual} (deg) "
+        f"| Voltage difference from {with_pll} (pu) | Angle difference from {with_pll} (deg) |",
         "|--:|--:|--:|--:|--:|--:|",
     ]
     for level in LEVELS:

@@ -63,11 +63,11 @@ def main() -> None:
     andes.config_logger(50)
     header = [
         "Grid",
-        "Trapezoid (steps/s)",
-        "RAPTOR (steps/s)",
-        "Faster",
-        "Trapezoid's error",
-        "RAPTOR's error",
+        "Environment steps per second, trapezoid",
+        "Environment steps per second, RAPTOR",
+        "Speed-up",
+        "Error in machine speed, trapezoid (pu)",
+        "Error in machine speed, RAPTOR (pu)",
     ]
     table = pages.table(header, [[name, *measure(case)] for name, case in CASES.items()])
     print(table)
