@@ -3,7 +3,8 @@
 - A `python` block runs in the page's one namespace.
 - Each line of an `sh` or `bash` block is a command, and so is inline code with a program and its arguments.
   It must exit with 0, or as its comment `# exits with N` says, and write the files that it names.
-- In a `console` block, commands follow `$ `. The rest must be printed, but for numbers and `...`.
+- In a `console` block, commands follow `$ `. The rest must be printed, and a line `...` stands for any lines.
+  Figures must agree too, as closely as `allowance` says. Only wall-clock times are not compared.
 - A block such as `csv list.csv` is written to that file. A `text` block is no example.
 
 Only installation, the test command and the benchmarks do not run. A benchmark must know its options.
@@ -11,6 +12,7 @@ Only installation, the test command and the benchmarks do not run. A benchmark m
 
 import importlib.util
 import logging
+import math
 import re
 import runpy
 import shlex
@@ -29,6 +31,11 @@ EXEMPT = re.compile(r"(\w+=\S+ )*(pip install|pytest)\b")
 BENCHMARK = re.compile(r"(?:\w+=\S+ )*python -m (benchmarks\.\S+)")
 INLINE_COMMAND = re.compile(r"(\w+=\S+ )*((raptor-)?andes \w+|python|pip) \S")
 OUTPUT_OPTIONS = ("-o", "--out", "--report", "--plot", "--csv")
+NUMBER = re.compile(r"-?\d+(?:\.(?P<decimals>\d+))?(?P<exponent>e[-+]\d+)?")
+WORD = re.compile(rf"{NUMBER.pattern}|[^\s\d]")  # a number, or any other character that is no blank
+# By the title of a column. Rounding may add or save a step, or move a bisection's bracket by its width.
+COLUMN_ALLOWANCES = {"time (s)": math.inf, "steps": 1, "stable (ms)": 1, "unstable (ms)": 1}
+ERROR_ALLOWANCE = 0.2  # relative; a solver's error changes with the steps that it happens to take
 
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 
@@ -54,8 +61,58 @@ def links(page):
             yield (page.parent / path).resolve() if path else page, anchor
 
 
-def without_numbers(text):
-    return " ".join(re.sub(r"-?\d[\d.]*(e[-+]\d+)?", "0", text).split())
+def allowance(number, column):
+    """How far another machine's figure may be from the one shown."""
+    if column in COLUMN_ALLOWANCES:
+        return COLUMN_ALLOWANCES[column]
+    if number["exponent"]:
+        return ERROR_ALLOWANCE * abs(float(number[0]))
+    if number["decimals"]:
+        return 1.5 * 10 ** -len(number["decimals"])  # one unit of the last digit, and not two
+    return 0  # a count, or part of a name
+
+
+def passages(shown):
+    """What stands between the lines `...`, with a number as its value and its allowance."""
+    found, columns = [[]], {}
+    for line in shown.splitlines():
+        if line == "...":
+            found.append([])
+            continue
+        # A table's figures are set flush right, so they end where their column's title does.
+        cells = {cell.end(): cell[0] for cell in re.finditer(r"\S+( \S+)*", line)}
+        if COLUMN_ALLOWANCES.keys() & cells.values():
+            columns = cells
+        for word in WORD.finditer(line):
+            if NUMBER.fullmatch(word[0]):
+                column = columns.get(word.end()) if cells.get(word.end()) == word[0] else None
+                found[-1].append((float(word[0]), allowance(word, column)))
+            else:
+                found[-1].append(word[0])
+    return found
+
+
+def agrees(expected, word):
+    if isinstance(expected, str):
+        return word == expected
+    value, allowed = expected
+    return bool(NUMBER.fullmatch(word)) and abs(float(word) - value) <= allowed
+
+
+def shows(shown, printed):
+    """Whether a page shows what was printed, however the lines are wrapped."""
+    words = [word[0] for word in WORD.finditer(printed)]
+    starts = [0]
+    for passage in passages(shown):
+        ends = [
+            start + len(passage)
+            for start in starts
+            if start + len(passage) <= len(words) and all(map(agrees, passage, words[start:]))
+        ]
+        if not ends:
+            return False
+        starts = range(ends[0], len(words) + 1)
+    return len(words) in ends
 
 
 class Reader:
@@ -81,8 +138,8 @@ class Reader:
             case ["console"]:
                 for entry in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]:
                     line, _, shown = entry.partition("\n")
-                    pattern = ".*".join(re.escape(without_numbers(part)) for part in shown.split("...\n"))
-                    assert re.fullmatch(pattern or ".*", without_numbers(self.type(line))), line
+                    printed = self.type(line)
+                    assert not shown or shows(shown, printed), f"{place}: `{line}` prints\n{printed}"
             case [_, name]:
                 Path(name).write_text(text, "utf-8")
             case _:
@@ -153,3 +210,39 @@ def test_every_page_and_figure_is_linked():
 def test_the_criteria_that_are_shown_are_valid(reader):
     reader.follow(ROOT / "docs/reference/criteria.md")
     reader.type("raptor-andes screen SMIB.json --line-trips --tf 2 --criteria limits.toml")
+
+
+PRINTED = """\
+method     time (s)  steps  V error (pu)  V min (pu)
+raptor        0.044     13       3.6e-07       0.505
+trapezoid     0.640     58       9.4e-01       0.009
+Step is lost at 1.5 s, by GENROU_3.
+"""
+
+
+@pytest.mark.parametrize(
+    ("printed", "shown", "is_accepted"),
+    [
+        ("0.044", "9.999", True),
+        ("13", "14", True),
+        ("13", "15", False),
+        ("3.6e-07", "3.9e-07", True),
+        ("3.6e-07", "5.0e-07", False),
+        ("3.6e-07", "3.6e-08", False),
+        ("0.505", "0.506", True),
+        ("0.505", "0.507", False),
+        (" 0.009", "-0.009", False),
+        ("1.5", "1.7", False),  # in a sentence, although it stands below the times
+        ("GENROU_3", "GENROU_4", False),
+        ("lost", "kept", False),
+        ("s, by", "s,\n  by", True),
+        (PRINTED.splitlines()[1], "...", True),
+        (PRINTED.splitlines()[3], "...", True),
+        (PRINTED.splitlines()[0], "", False),
+        (PRINTED.splitlines()[1], "", False),
+        (PRINTED.splitlines()[3], "", False),
+    ],
+)
+def test_an_example_may_differ_only_by_times_and_rounding(printed, shown, is_accepted):
+    assert printed in PRINTED
+    assert shows(PRINTED.replace(printed, shown), PRINTED) == is_accepted
