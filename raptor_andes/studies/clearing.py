@@ -16,8 +16,10 @@ from raptor_andes.adapter.episodes.grid import Device
 from raptor_andes.adapter.episodes.script import Short, Switching
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.state.capture import Capture
-from raptor_andes.studies import contingencies as kinds
-from raptor_andes.studies.contingencies import Contingency, Step, after
+from raptor_andes.studies.contingencies import Contingency, finders
+from raptor_andes.studies.events.base import START, after
+from raptor_andes.studies.events.bus_fault import BusFault
+from raptor_andes.studies.events.line_trip import LineTrip
 from raptor_andes.studies.naming import Finder
 from raptor_andes.studies.outcome import (
     FAILED,
@@ -62,7 +64,7 @@ def cct(
     shortest: float = 0.001,
     longest: float = 1.0,
     resolution: float = 0.001,
-    start: float = kinds.START,
+    start: float = START,
     reactance: float | None = None,
     open_line: int | str | Iterable[int | str] | None = None,
     addfile: FilePath | Sequence[FilePath] = (),
@@ -91,19 +93,19 @@ def cct(
     check_workers(workers, scheduler)
     examined = read(read_case(case, addfile, tf, config_option), reading, episodes=True)
     episodes, report = prepare(examined.case, examined.system), examined.report
-    finders = kinds.finders(episodes)
-    buses = finders[kinds.BUS_FAULT].in_service if bus is None else _found(finders[kinds.BUS_FAULT], bus)
+    finder_of = finders(episodes)
+    buses = finder_of[BusFault.kind].in_service if bus is None else _found(finder_of[BusFault.kind], bus)
     if not buses:
         raise Refused("No bus was given.")
     lines, ending = (
-        [] if open_line is None else _found(finders[kinds.LINE_TRIP], open_line),
+        [] if open_line is None else _found(finder_of[LineTrip.kind], open_line),
         Ending.of(episodes),
     )
     latest = after(start, longest)
     impedance = complex(0, bolted_reactance(episodes.system) if reactance is None else reactance)
-    trips = [Step(kinds.LINE_TRIP, line, latest) for line in lines]
+    trips = [LineTrip(line, latest) for line in lines]
     for each in buses:
-        Contingency("", (Step(kinds.BUS_FAULT, each, start, latest, impedance), *trips)).check(ending.limit)
+        Contingency("", (BusFault(each, start, latest, impedance), *trips)).check(ending.limit)
     search = _Search(float(start), impedance, lines, ending.after(latest), shortest, longest, resolution)
     episodes.warm_up()
 

@@ -1,7 +1,6 @@
-"""What can happen to a grid."""
+"""A contingency: events in sequence, which must fit each other and the case."""
 
-import cmath
-import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from raptor_andes.adapter.episodes.disturbances import Episodes
@@ -9,67 +8,15 @@ from raptor_andes.adapter.episodes.grid import Device
 from raptor_andes.adapter.episodes.script import MOST_INSTANTS, Short, Switching
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.psse.conversion import is_raw
-from raptor_andes.studies.naming import Finder, label, title
-from raptor_andes.studies.netted import Netted, netted_generators
-
-BUS_FAULT, LINE_FAULT = "bus fault", "line fault"
-LINE_TRIP, LINE_CLOSE, GENERATOR_TRIP = "line trip", "line close", "generator trip"
-LOAD_TRIP, SHUNT_TRIP, BUS_TRIP = "load trip", "shunt trip", "bus trip"
-START, DURATION = 1.0, 0.1
-
-
-@dataclass(frozen=True, slots=True)
-class Step:
-    kind: str
-    device: Device
-    start: float
-    clear: float | None = None  # this and the rest are for faults
-    impedance: complex | None = None
-    open_line: Device | None = None  # when the fault clears; a faulted line opens then in any case
-    position: float | None = None  # of a line fault, as the share of the line from its first bus
-
-    def check(self) -> None:
-        if not 0 <= self.start < cmath.inf:
-            raise Refused(f"The start is {self.start:g} s, but must lie between 0 and the end time.")
-        if self.clear is not None and not self.start < self.clear < cmath.inf:
-            raise Refused(
-                f"The fault is cleared at t={self.clear:g} s, but that must lie between its start, "
-                f"{self.start:g} s, and the end time."
-            )
-        z = self.impedance
-        if z is not None and not (cmath.isfinite(z) and z.real >= 0 and z.imag >= 0 and z != 0):
-            raise Refused(
-                f"The fault impedance is {z.real:g}{z.imag:+g}j pu, but can be neither negative nor zero. "
-                "For a bolted fault, leave it out."
-            )
-        if self.position is not None and not 0 <= self.position <= 1:
-            raise Refused(f"The fault is at {100 * self.position:g}% of the line, which is not on it.")
-        if self.position is not None and self.device.transforms:
-            raise Refused(f"{title(self.device)} has a ratio or a phase shift. Fault one of its buses.")
-
-    def switchings(self) -> list[Switching]:
-        if self.clear is None:
-            device = self.device.load if isinstance(self.device, Netted) else self.device
-            return [Switching(self.start, device, on=self.kind == LINE_CLOSE)]
-        opened = [self.device] * (self.kind == LINE_FAULT) + [self.open_line]
-        return [Switching(self.clear, line) for line in dict.fromkeys(opened) if line is not None]
-
-    def describe(self) -> str:
-        """Part of the stored format: the same step must give the same text in every release."""
-        device = title(self.device)
-        if (z := self.impedance) is None:
-            return f"{'close' if self.kind == LINE_CLOSE else 'trip'} {device} at {self.start:.7g} s"
-        place = f"at {device}" if self.position is None else f"at {100 * self.position:.7g}% of {device}"
-        impedance = f"{z.real:.7g}+j{z.imag:.7g}".removeprefix("0+")
-        opened = " and ".join(title(switching.device) for switching in self.switchings())
-        times = f"from {self.start:.7g} to {self.clear:.7g} s"
-        return f"fault of {impedance} pu {place} {times}" + (f", opening {opened}" if opened else "")
+from raptor_andes.studies.events import kinds
+from raptor_andes.studies.events.base import Defaults, Event
+from raptor_andes.studies.naming import Finder, title
 
 
 @dataclass(frozen=True, slots=True)
 class Contingency:
     name: str
-    steps: tuple[Step, ...]
+    steps: tuple[Event, ...]
 
     @property
     def start(self) -> float:
@@ -77,19 +24,16 @@ class Contingency:
 
     @property
     def last_event(self) -> float:
-        return max(step.start if step.clear is None else step.clear for step in self.steps)
+        return max(self._instants())
+
+    def _instants(self) -> set[float]:
+        return {t for step in self.steps for t in step.instants()}
 
     def devices(self) -> list[Device]:
-        return [
-            device for step in self.steps for device in (step.device, step.open_line) if device is not None
-        ]
+        return [device for step in self.steps for device in step.devices()]
 
     def shorts(self) -> list[Short]:
-        return [
-            Short(step.device, step.impedance, step.start, step.clear, step.position)
-            for step in self.steps
-            if step.impedance is not None and step.clear is not None
-        ]
+        return [short for step in self.steps for short in step.shorts()]
 
     def switchings(self) -> list[Switching]:
         return sorted((each for step in self.steps for each in step.switchings()), key=lambda each: each.t)
@@ -101,13 +45,9 @@ class Contingency:
         """`tf` is the end time, if the user has set one."""
         for step in self.steps:
             step.check()
-            if tf is not None and step.start >= tf:
-                raise Refused(f"The start is {step.start:g} s, but must lie before the end time, {tf:g} s.")
-            if tf is not None and (step.clear or 0) >= tf:
-                raise Refused(
-                    f"The fault is cleared at t={step.clear:g} s, which is not before the end time, {tf:g} s."
-                )
-        if len({t for step in self.steps for t in (step.start, step.clear or step.start)}) > MOST_INSTANTS:
+            if tf is not None:
+                step.check_before(tf)
+        if len(self._instants()) > MOST_INSTANTS:
             raise Refused(f"A sequence may have up to {MOST_INSTANTS} instants.")
         switchings = self.switchings()
         shorts = self.shorts()
@@ -145,45 +85,16 @@ def _check_short(short: Short, others: list[Short], switchings: list[Switching])
         raise Refused(f"{title(device)} has two faults at once.")
 
 
-@dataclass(frozen=True)
-class Defaults:
-    start: float
-    duration: float
-    reactance: float
-
-
-def after(start: float, duration: float) -> float:
-    """Rounded, so that 0.1 after 0.2 is the same instant as a typed 0.3."""
-    return round(start + duration, 12)
-
-
 def finders(episodes: Episodes) -> dict[str, Finder]:
-    """For each kind of step."""
+    """For each kind of event, by its name."""
     grid = episodes.grid
     ids_lost = is_raw(episodes.case) and episodes.case.converted is None
-    finder = functools.partial(Finder, buses=grid.buses, ids_lost=ids_lost)
-    buses, lines = Finder("bus", grid.buses), finder("line", grid.lines)
-    return {
-        **dict.fromkeys((BUS_FAULT, BUS_TRIP), buses),
-        **dict.fromkeys((LINE_FAULT, LINE_TRIP, LINE_CLOSE), lines),
-        GENERATOR_TRIP: finder("generator", [*grid.generators, *netted_generators(grid)]),
-        LOAD_TRIP: finder("load", grid.loads),
-        SHUNT_TRIP: finder("shunt", grid.shunts),
-    }
+    device_sets = {kind.happens_to for kind in kinds()}
+    shared = {each: Finder(each.noun, each.members(grid), grid.buses, ids_lost) for each in device_sets}
+    return {kind.kind: shared[kind.happens_to] for kind in kinds()}
 
 
-def default_name(kind: str, device: Device) -> str:
-    return f"{kind.split()[-1]} {label(device)}"
-
-
-def every(kind: str, finder: Finder, defaults: Defaults) -> list[Contingency]:
-    start = defaults.start
-    fault = (
-        (after(start, defaults.duration), complex(0, defaults.reactance))
-        if kind == BUS_FAULT
-        else (None, None)
-    )
-    return [
-        Contingency(default_name(kind, device), (Step(kind, device, start, *fault),))
-        for device in finder.in_service
-    ]
+def every(kind: type[Event], finders: Mapping[str, Finder], defaults: Defaults) -> list[Contingency]:
+    """One for each device in service."""
+    events = (kind.from_defaults(device, defaults) for device in finders[kind.kind].in_service)
+    return [Contingency(event.default_name(), (event,)) for event in events]

@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -12,7 +12,8 @@ from raptor_andes.adapter.episodes.case_files import FilePath
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.input_files import content_of
 from raptor_andes.psse.con_file import read_con
-from raptor_andes.studies.contingencies import Contingency, Defaults, Step, default_name
+from raptor_andes.studies.contingencies import Contingency
+from raptor_andes.studies.events.base import Defaults, Event, ListRow
 from raptor_andes.studies.list_columns import Columns, is_header
 from raptor_andes.studies.list_rows import is_record, row_steps, switch_steps
 from raptor_andes.studies.list_text import MOST_BYTES, decode
@@ -53,7 +54,7 @@ class _Found:
         self.where, self._noun, self._tf = where, noun, tf
         self.faults: list[tuple[int, str]] = []
         self.broken: set[str] = set()  # names that lack a step, whose other steps may not fit for that reason
-        self._steps: dict[str, list[Step]] = {}
+        self._steps: dict[str, list[Event]] = {}
         self._first: dict[str, tuple[int, bool]] = {}
         self._alike: dict[str, str] = {}
 
@@ -65,7 +66,7 @@ class _Found:
             self.faults.append((number, str(refusal)))
             self.broken.add(name)
 
-    def add(self, number: int, name: str, steps: list[Step], joins: bool) -> None:
+    def add(self, number: int, name: str, steps: Sequence[Event], joins: bool) -> None:
         for step in steps:
             step.check()
         alike = self._alike.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
@@ -126,8 +127,8 @@ def _add_rows(
             if any_named and not name:
                 alone.append(str(number))
             with found.at(number, name):
-                steps = row_steps(cells, columns, finders, defaults)
-                found.add(number, name or default_name(steps[0].kind, steps[0].device), steps, bool(name))
+                steps = row_steps(ListRow(cells, columns, finders, defaults))
+                found.add(number, name or steps[0].default_name(), steps, bool(name))
     if alone:
         _logger.warning(
             "%s: a row without a name runs on its own (row %s). To join it to a sequence, repeat the name.",
@@ -140,7 +141,7 @@ def _add_con(found: _Found, text: str, finders: Mapping[str, Finder], defaults: 
     blocks, found.faults = read_con(text)
     is_sound = not found.faults
     for block in blocks:
-        steps = []
+        steps: list[Event] = []
         for switch in block.switches:
             with found.at(switch.line, block.name):
                 steps += switch_steps(switch, finders, defaults.start)

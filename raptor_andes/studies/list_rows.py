@@ -1,94 +1,48 @@
 """The steps that one row of a list, or one record of a con file, stands for."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 from raptor_andes.adapter.episodes.grid import Device
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.psse.con_file import Switch
-from raptor_andes.studies import contingencies as kinds
-from raptor_andes.studies.contingencies import Defaults, Step, after
-from raptor_andes.studies.list_columns import Columns, letters
+from raptor_andes.studies.events import kinds
+from raptor_andes.studies.events.base import Event, ListRow
+from raptor_andes.studies.list_columns import letters
 from raptor_andes.studies.naming import Finder, label
 
-_TRIPS = {
-    kinds.LINE_TRIP: "line branch transformer",
-    kinds.GENERATOR_TRIP: "generator gen machine unit",
-    kinds.LOAD_TRIP: "load",
-    kinds.SHUNT_TRIP: "shunt capacitor reactor",
-    kinds.BUS_TRIP: "bus",
-}
-_OPENING = "trip open opening outage loss lossof disconnect remove"
-
-
-def _spellings(kind: str, nouns: str, verbs: str) -> dict[str, str]:
-    return {
-        spelling: kind
-        for noun in nouns.split()
-        for verb in verbs.split()
-        for spelling in (noun + verb, verb + noun)
-    }
-
-
-_KINDS = {
-    **{key: kind for kind, nouns in _TRIPS.items() for key in _spellings(kind, nouns, _OPENING)},
-    **_spellings(kinds.LINE_CLOSE, _TRIPS[kinds.LINE_TRIP], "close closing reclose reclosing"),
-    **_spellings(kinds.LINE_FAULT, "line branch", "fault faulton"),
-    **_spellings(kinds.BUS_FAULT, "bus", "fault faultat"),
-    **dict.fromkeys(("fault", "bus"), kinds.BUS_FAULT),
-    **dict.fromkeys(("generator", "gen"), kinds.GENERATOR_TRIP),
-    **dict.fromkeys(("close", "reclose"), kinds.LINE_CLOSE),
-    "line": kinds.LINE_TRIP,
-    "load": kinds.LOAD_TRIP,
-    "shunt": kinds.SHUNT_TRIP,
-}
-_FOR_FAULTS = ("clear", "duration", "reactance", "resistance", "open_line")
-_OF_LINES = (kinds.LINE_FAULT, kinds.LINE_TRIP, kinds.LINE_CLOSE)
-_OF_BUSES = (kinds.BUS_FAULT, kinds.BUS_TRIP)
-_BETWEEN_LINES = re.compile(r"[;+|]| & | and |,(?! ?(?:circuit|ckt|cct)\b)", re.IGNORECASE)
-_MIDDLE = 0.5
+# A kind that does not read one of these refuses a row that fills it.
+_OPTIONAL = (
+    *("clear", "duration", "reactance", "resistance", "open_line", "position"),
+    *("bus", "from", "to", "circuit", "id"),
+)
 
 
 def is_record(cells: Sequence[str]) -> bool:
-    return any(letters(cell) in _KINDS for cell in cells)
+    return any(map(_kind_named, cells))
 
 
-def row_steps(
-    cells: dict[str, str], columns: Columns, finders: Mapping[str, Finder], defaults: Defaults
-) -> list[Step]:
+def _kind_named(cell: str) -> type[Event] | None:
+    word = letters(cell)
+    return next((kind for kind in kinds() if word in kind.words), None)
+
+
+def row_steps(row: ListRow) -> Sequence[Event]:
+    cells = row.cells
     if "kind" not in cells:
         raise Refused("It has no kind. Only contingencies may stand below the header: no units or totals.")
-    kind = _KINDS.get(letters(cells["kind"]))
+    kind = _kind_named(cells["kind"])
     if kind is None:
-        raise Refused(f"The kind is {cells['kind']!r}, but must be one of: {', '.join(finders)}.")
-    is_fault = kind in (kinds.BUS_FAULT, kinds.LINE_FAULT)
-    unused = [*(() if is_fault else _FOR_FAULTS), *(() if kind == kinds.LINE_FAULT else ("position",))]
-    unused += ["bus"] if kind in _OF_LINES else ["from", "to", "circuit", *["id"] * (kind in _OF_BUSES)]
-    for column in unused:
-        if column in cells:
-            raise Refused(f"A {kind} has no {column!r}, but the cell holds {cells[column]!r}.")
-    devices, start = _devices(kind, cells, finders[kind]), columns.number(cells, "start", defaults.start)
-    if not is_fault:
-        return [Step(kind, device, start) for device in devices]
-    if len(devices) > 1:
-        raise Refused("A three-winding transformer cannot be faulted. Fault one of its buses.")
-    device, clear, position = devices[0], _clear(cells, columns, start, defaults), None
-    if kind == kinds.LINE_FAULT:
-        position = columns.number(cells, "position", _MIDDLE)
-        named = f"{cells['from']} to {cells['to']}" if "from" in cells else cells["device"]
-        if 0 <= position <= 1 and finders[kind].is_reversed(named, device):
-            position = round(1 - position, 12)
-    impedance = complex(
-        columns.number(cells, "resistance", 0.0), columns.number(cells, "reactance", defaults.reactance)
-    )
-    lines = _lines(cells["open_line"], finders[kinds.LINE_TRIP]) if "open_line" in cells else []
-    lines = [line for line in lines if line != device]  # a faulted line opens in any case
-    fault = Step(kind, device, start, clear, impedance, lines[0] if lines else None, position)
-    return [fault, *(Step(kinds.LINE_TRIP, line, clear) for line in lines[1:])]
+        raise Refused(f"The kind is {cells['kind']!r}, but must be one of: {', '.join(row.finders)}.")
+    read = (*kind.columns, *kind.happens_to.bus_columns, *kind.happens_to.id_columns)
+    for column in _OPTIONAL:
+        if column in cells and column not in read:
+            raise Refused(f"A {kind.kind} has no {column!r}, but the cell holds {cells[column]!r}.")
+    devices = _devices(kind, cells, row.finders[kind.kind])
+    return kind.from_row(row, devices, row.number("start", row.defaults.start))
 
 
-def _devices(kind: str, cells: dict[str, str], finder: Finder) -> list[Device]:
-    ends = ("from", "to") if kind in _OF_LINES else ("bus",)
+def _devices(kind: type[Event], cells: dict[str, str], finder: Finder) -> list[Device]:
+    ends, is_bus = kind.happens_to.bus_columns, not kind.happens_to.id_columns
     buses, unit = [cells[end] for end in ends if end in cells], cells.get("circuit", cells.get("id"))
     if cells.get("id", unit) != unit:
         raise Refused("It has both a circuit and an id. If the id numbers the rows, name its column 'note'.")
@@ -97,11 +51,11 @@ def _devices(kind: str, cells: dict[str, str], finder: Finder) -> list[Device]:
     if not buses and "device" in cells:
         return finder.parts(f"{cells['device']} id {unit}")
     if len(buses) < len(ends):
-        raise Refused(f"A {kind} needs a device, or {' and '.join(map(repr, ends))}.")
+        raise Refused(f"A {kind.kind} needs a device, or {' and '.join(map(repr, ends))}.")
     if "device" not in cells:
-        return finder.parts(buses[0]) if kind in _OF_BUSES else finder.at(buses, unit)
+        return finder.parts(buses[0]) if is_bus else finder.at(buses, unit)
     named = finder.parts(cells["device"])
-    if kind in _OF_BUSES:
+    if is_bus:
         there = finder.parts(buses[0])
     else:
         there = finder.all_at(buses) if unit is None else finder.at(buses, unit)
@@ -110,51 +64,7 @@ def _devices(kind: str, cells: dict[str, str], finder: Finder) -> list[Device]:
     return named
 
 
-def _lines(text: str, finder: Finder) -> list[Device]:
-    try:
-        return finder.parts(text)  # a name may hold what stands between two
-    except Refused:
-        parts = [part for part in _BETWEEN_LINES.split(text) if part.strip()]
-        if not parts:
-            raise
-    return list(dict.fromkeys(line for part in parts for line in finder.parts(part)))
-
-
-def _clear(cells: dict[str, str], columns: Columns, start: float, defaults: Defaults) -> float:
-    by_duration = after(start, columns.number(cells, "duration", defaults.duration))
-    clear = columns.number(cells, "clear", by_duration)
-    if "duration" in cells and abs(clear - by_duration) > 1e-9:
-        raise Refused("The clearing time and the duration disagree.")
-    if "clear" in cells and 0 < clear <= start:
-        raise Refused(
-            f"The fault is cleared at t={clear:g} s, which is not after its start, {start:g} s. "
-            "If that is how long it lasts, name the column 'duration'."
-        )
-    return clear
-
-
-def _is_switched(shunt: Device) -> bool:
-    return shunt.model == "ShuntSw" or shunt.name.startswith("switched shunt")
-
-
-def switch_steps(switch: Switch, finders: Mapping[str, Finder], start: float) -> list[Step]:
-    noun, buses = switch.noun, switch.buses
-    kind = kinds.LINE_CLOSE if switch.closes else _KINDS[noun.split()[-1].replace("winding", "line") + "trip"]
-    finder = finders[kind]
-    if noun == "bus":
-        return [Step(kind, finder(f"Bus {buses[0]}"), start)]
-    there = finder.all_at(buses)
-    if kind == kinds.SHUNT_TRIP:
-        if len(there) > 1 and finder.ids_lost:
-            raise Refused(
-                f"ANDES's reading does not say which shunts at bus {buses[0]} are switched. Use a CSV list."
-            )
-        there = [each for each in there if finder.ids_lost or _is_switched(each) == (noun != "shunt")]
-    if switch.unit is None and there and kind != kinds.GENERATOR_TRIP:
-        devices = there
-    else:
-        devices = finder.at(buses, switch.unit, there)
-    if noun == "winding":
-        devices = [device for device in devices if device.buses[0] == buses[0]]
-    devices = [device for device in devices if device.in_service != switch.closes] or devices
-    return [Step(kind, device, start) for device in devices]
+def switch_steps(switch: Switch, finders: Mapping[str, Finder], start: float) -> Sequence[Event]:
+    record = f"{'close' if switch.closes else 'open'} {switch.noun}"
+    (kind,) = (each for each in kinds() if record in each.con_records)
+    return kind.from_con(switch, finders[kind.kind], start)

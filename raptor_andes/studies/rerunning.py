@@ -15,10 +15,13 @@ from raptor_andes.adapter.episodes.case_files import FilePath, read_case
 from raptor_andes.adapter.episodes.disturbances import Episodes
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.files.pictures import save_figure
-from raptor_andes.studies import contingencies as kinds
 from raptor_andes.studies.assessment import assess
-from raptor_andes.studies.contingencies import Contingency, Defaults
+from raptor_andes.studies.contingencies import Contingency, every, finders
 from raptor_andes.studies.criteria import Source
+from raptor_andes.studies.events.base import DURATION, START, Defaults
+from raptor_andes.studies.events.bus_fault import BusFault
+from raptor_andes.studies.events.generator_trip import GeneratorTrip
+from raptor_andes.studies.events.line_trip import LineTrip
 from raptor_andes.studies.plots import check_path
 from raptor_andes.studies.preparation import prepare
 from raptor_andes.studies.reading import attributes, read
@@ -59,8 +62,8 @@ def rerun(
     *,
     contingencies: FilePath | pd.DataFrame | None = None,
     encoding: str | None = None,
-    start: float = kinds.START,
-    duration: float = kinds.DURATION,
+    start: float = START,
+    duration: float = DURATION,
     reactance: float | None = None,
     recovery_level: float = 0.9,
     criteria: Source = None,
@@ -104,8 +107,8 @@ def rerun(
 
 
 def _unlisted(episodes: Episodes, defaults: Defaults) -> list[Contingency]:
-    finders, all_of = kinds.finders(episodes), (kinds.BUS_FAULT, kinds.LINE_TRIP, kinds.GENERATOR_TRIP)
-    return [each for kind in all_of for each in kinds.every(kind, finders[kind], defaults)]
+    found = finders(episodes)
+    return [each for kind in (BusFault, LineTrip, GeneratorTrip) for each in every(kind, found, defaults)]
 
 
 def _named(name: str, known: list[Contingency]) -> Contingency:

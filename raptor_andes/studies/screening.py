@@ -14,11 +14,14 @@ from raptor_andes.adapter.episodes.case_files import FilePath, read_case
 from raptor_andes.adapter.episodes.disturbances import Episodes
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.files.drafts import NotWritten
-from raptor_andes.studies import contingencies as kinds
 from raptor_andes.studies.assessment import Plan, assess
-from raptor_andes.studies.contingencies import Contingency, Defaults
+from raptor_andes.studies.contingencies import Contingency, every, finders
 from raptor_andes.studies.contingency_list import read_list
 from raptor_andes.studies.criteria import Source, criteria_for
+from raptor_andes.studies.events.base import DURATION, START, Defaults, Event
+from raptor_andes.studies.events.bus_fault import BusFault
+from raptor_andes.studies.events.generator_trip import GeneratorTrip
+from raptor_andes.studies.events.line_trip import LineTrip
 from raptor_andes.studies.naming import label
 from raptor_andes.studies.outcome import FAILED
 from raptor_andes.studies.preparation import SETTLING, Ending, prepare
@@ -50,8 +53,8 @@ def screen(
     generator_trips: bool = False,
     contingencies: FilePath | pd.DataFrame | None = None,
     encoding: str | None = None,
-    start: float = kinds.START,
-    duration: float = kinds.DURATION,
+    start: float = START,
+    duration: float = DURATION,
     reactance: float | None = None,
     recovery_level: float = 0.9,
     criteria: Source = None,
@@ -87,7 +90,11 @@ def screen(
     Raises ValueError for bad input, before anything runs, and OSError for a file that then cannot be written.
     If that is the report, the error's `table` has the results.
     """
-    flags = {kinds.BUS_FAULT: bus_faults, kinds.LINE_TRIP: line_trips, kinds.GENERATOR_TRIP: generator_trips}
+    flags: dict[type[Event], bool] = {
+        BusFault: bus_faults,
+        LineTrip: line_trips,
+        GeneratorTrip: generator_trips,
+    }
     if contingencies is None and not any(flags.values()):
         raise Refused(
             "There is nothing to screen: ask for bus faults, line trips, generator trips or a list."
@@ -201,18 +208,18 @@ def plan_for(
 
 def choose(
     episodes: Episodes,
-    all_of: list[str],
+    all_of: Sequence[type[Event]],
     source: FilePath | pd.DataFrame | None,
     defaults: Defaults,
     ending: Ending,
     encoding: str | None = None,
 ) -> list[Contingency]:
-    finders = kinds.finders(episodes)
-    chosen = [contingency for kind in all_of for contingency in kinds.every(kind, finders[kind], defaults)]
+    found = finders(episodes)
+    chosen = [contingency for kind in all_of for contingency in every(kind, found, defaults)]
     for contingency in chosen:
         contingency.check(ending.limit)
     if source is not None:
-        chosen += read_list(source, finders, defaults, ending.limit, episodes.grid.hertz, encoding)
+        chosen += read_list(source, found, defaults, ending.limit, episodes.grid.hertz, encoding)
     for name, count in Counter(contingency.name for contingency in chosen).items():
         if count > 1:
             raise Refused(f"Two contingencies are named {name!r}. Give the one in the list another name.")
@@ -237,13 +244,7 @@ def definition(contingency: Contingency) -> Row:
     step = min(contingency.steps, key=lambda step: step.start)
     row = blank_row() | {"name": contingency.name, "description": contingency.describe()}
     row.update(kind=step.kind, device=label(step.device), start_s=step.start)
-    if len(contingency.steps) > 1:
-        return row | {"kind": "sequence"}
-    if (z := step.impedance) is not None:
-        row.update(clear_s=step.clear, resistance_pu=z.real, reactance_pu=z.imag)
-    if step.open_line is not None:
-        row.update(open_line=label(step.open_line))
-    return row
+    return row | ({"kind": "sequence"} if len(contingency.steps) > 1 else step.details())
 
 
 def _run(episodes: Episodes, contingency: Contingency, plan: Plan) -> Row:

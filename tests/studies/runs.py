@@ -7,8 +7,9 @@ import andes
 from raptor_andes.adapter.episodes.case_files import read_case
 from raptor_andes.adapter.episodes.disturbances import Episodes
 from raptor_andes.studies.assessment import Plan, assess
-from raptor_andes.studies.contingencies import Contingency, Step, finders
+from raptor_andes.studies.contingencies import Contingency, finders
 from raptor_andes.studies.criteria import criteria_for
+from raptor_andes.studies.events import kinds
 from raptor_andes.studies.preparation import Ending
 
 KUNDUR, WECC = andes.get_case("kundur/kundur_full.xlsx"), andes.get_case("wecc/wecc_full.xlsx")
@@ -20,9 +21,9 @@ def loaded(case, *options):
 
 
 def contingency(episodes, *steps):
-    """A step is its kind, its device and the rest of `Step`'s fields."""
-    found = finders(episodes)
-    whole = Contingency("", tuple(Step(kind, found[kind](device), *rest) for kind, device, *rest in steps))
+    """A step is its kind, its device and the rest of that kind's fields."""
+    found, named = finders(episodes), {kind.kind: kind for kind in kinds()}
+    whole = Contingency("", tuple(named[kind](found[kind](device), *rest) for kind, device, *rest in steps))
     whole.check(None)
     return whole
 

@@ -3,8 +3,9 @@ import pytest
 
 from raptor_andes.adapter.episodes.grid import Device
 from raptor_andes.psse.con_file import read_con
-from raptor_andes.studies.contingencies import Defaults, finders
+from raptor_andes.studies.contingencies import finders
 from raptor_andes.studies.contingency_list import read_list
+from raptor_andes.studies.events.base import Defaults
 from raptor_andes.studies.list_rows import switch_steps
 from raptor_andes.studies.naming import Finder
 
