@@ -8,18 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from raptor_andes.adapter.episodes.disturbances import Episodes
-from raptor_andes.adapter.episodes.grid import Device, Grid
+from raptor_andes.adapter.episodes.grid import Grid
 from raptor_andes.adapter.episodes.synchronism import Parting
 from raptor_andes.adapter.episodes.watch import Stage
-from raptor_andes.studies import judging
 from raptor_andes.studies.contingencies import Contingency
-from raptor_andes.studies.criteria import Criteria
-from raptor_andes.studies.judging import Judgement
+from raptor_andes.studies.criteria.base import Judgement, Run
+from raptor_andes.studies.criteria.limits import Criteria
 from raptor_andes.studies.naming import label, listed, title
 from raptor_andes.studies.outcome import FAILED, STABLE, Outcome, finish, left_over, with_fading_if_needed
 from raptor_andes.studies.preparation import OFF_REST, Ending
 from raptor_andes.studies.results_file import Row
 from raptor_andes.studies.signals import angle_spread, highest, lowest
+from raptor_andes.studies.standing import BLACKOUT, SYNCHRONISM_LOST
 
 _MOST_PARTING = 20
 
@@ -36,27 +36,32 @@ class Plan:
 @dataclass(frozen=True)
 class Assessment:
     row: Row  # the columns that have a value
-    outcome: Outcome
+    run: Run
     judgements: list[Judgement]
+
+    @property
+    def outcome(self) -> Outcome:
+        return self.run.outcome
 
 
 def assess(episodes: Episodes, contingency: Contingency, plan: Plan) -> Assessment:
     began, grid = time.perf_counter(), episodes.grid
     attempt = functools.partial(_disturb, episodes, contingency, plan.ending.after(contingency.last_event))
     outcome = with_fading_if_needed(episodes, attempt, contingency.last_event)
+    run = Run(grid, contingency, outcome)
     row: Row = {"verdict": outcome.verdict}
     judgements: list[Judgement] = []
     if outcome.verdict != FAILED:
-        stages = [stage for stage in outcome.stages if stage.times[0] >= contingency.start] or outcome.stages
+        stages = run.stages
         row |= _extremes(grid, stages) | {"end_s": float(stages[-1].times[-1])}
         if outcome.parting is not None:
             row |= _parted(outcome.parting, episodes.angle_limit)
         else:
-            measures, judgements = _judged(grid, contingency, outcome, stages, plan.criteria)
+            measures, judgements = _judged(run, plan.criteria)
             row |= measures | {"recovery_s": _recovery(grid, stages[-1], plan.recovery_level)}
     notes = [*_remarks(grid, outcome, row, judgements), OFF_REST if episodes.imbalance else ""]
     row.update(note=" ".join(" ".join(notes).split()), run_time_s=round(time.perf_counter() - began, 4))
-    return Assessment(row, outcome, judgements)
+    return Assessment(row, run, judgements)
 
 
 def _disturb(episodes: Episodes, contingency: Contingency, end: float, fade: float) -> Outcome:
@@ -87,7 +92,7 @@ def _parted(parting: Parting, angle_limit: float | None) -> Row:
     if parting.is_blackout:
         return {
             "acceptable": False,
-            "violations": f"blackout at {parting.t:.2f} s: no source is left that could hold the voltage",
+            "violations": f"{BLACKOUT} at {parting.t:.2f} s: no source is left that could hold the voltage",
             "unstable_at_s": parting.t,
             "lowest_voltage_pu": 0.0,
             "lowest_voltage_bus": "",
@@ -103,50 +108,24 @@ def _parted(parting: Parting, angle_limit: float | None) -> Row:
     by = "" if parting.sources == [parting.across] else f", by {machines or 'inverters'}"
     return {
         "acceptable": False,
-        "violations": f"synchronism lost at {parting.t:.2f} s {where}{by}",
+        "violations": f"{SYNCHRONISM_LOST} at {parting.t:.2f} s {where}{by}",
         "unstable_at_s": parting.t,
         "parting_machines": machines,
         "parting_branch": branch,
     }
 
 
-def _judged(
-    grid: Grid, contingency: Contingency, outcome: Outcome, stages: list[Stage], criteria: Criteria
-) -> tuple[Row, list[Judgement]]:
-    load, generation = _losses(contingency, outcome)
-    swing, of_damping = judging.damping(grid, stages[-1], criteria)
-    judgements = [
-        *judging.voltages(grid, stages, criteria),
-        *judging.frequencies(grid, outcome.stages, criteria),
-        *of_damping,
-        *judging.lost(grid, "load", load, criteria.lost_load_mw),
-        *judging.lost(grid, "generation", generation, criteria.lost_generation_mw),
-    ]
-    judgements.sort(key=lambda judgement: -(judgement.severity or 0.0))
+def _judged(run: Run, criteria: Criteria) -> tuple[Row, list[Judgement]]:
+    judged = criteria.judge(run)
+    judgements = judged.judgements
     violations = [judgement.text for judgement in judgements if judgement.is_violated]
     is_whole = all(judgement.severity is not None for judgement in judgements)
     row: Row = {
         "acceptable": False if violations else True if is_whole else None,
         "violations": "; ".join(violations),
         "severity": float(max((judgement.severity or 0.0 for judgement in judgements), default=0.0)),
-        "load_lost_mw": judging.megawatts(load),
-        "generation_lost_mw": judging.megawatts(generation),
     }
-    if swing is not None:
-        row.update(damping_percent=swing.percent, swing_hz=swing.hertz)
-    return row, judgements
-
-
-def _losses(
-    contingency: Contingency, outcome: Outcome
-) -> tuple[list[tuple[Device, float]], list[tuple[Device, float]]]:
-    """Of load, apart from what the contingency trips by name, and of generation.
-
-    The sign of the power at rest tells which it is: a pump is a load, and a negative load generates.
-    """
-    named = {(each.device.model, each.device.idx) for each in contingency.switchings()}
-    load = [(each, -mw) for each, mw in outcome.losses if mw < 0 and (each.model, each.idx) not in named]
-    return load, [(each, mw) for each, mw in outcome.losses if mw > 0]
+    return row | judged.cells, judgements
 
 
 def _recovery(grid: Grid, stage: Stage, level: float) -> float:

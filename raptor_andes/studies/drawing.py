@@ -6,6 +6,7 @@ import numpy as np
 
 COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7b4f2c")
 LIMIT: dict[str, Any] = {"color": "#c00000", "linestyle": "--", "linewidth": 1.1}
+LIMITS = {"lowest": LIMIT, "highest": LIMIT | {"color": "#5e3c99"}}
 
 
 def ring(axes: Any, x: float, y: float, text: str, color: str = "k", above: bool = False) -> None:
@@ -23,6 +24,11 @@ def ring(axes: Any, x: float, y: float, text: str, color: str = "k", above: bool
         parse_math=False,
     )
     axes.margins(y=0.14)
+
+
+def mark(axes: Any, x: float, y: float, text: str, is_violated: bool, above: bool = False) -> None:
+    """A criterion's worst point."""
+    ring(axes, x, y, text, LIMIT["color"] if is_violated else "k", above)
 
 
 def show_at_least(axis: Any, span: float) -> None:

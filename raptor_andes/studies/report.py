@@ -4,7 +4,6 @@ import base64
 import functools
 import io
 import math
-from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,7 @@ from raptor_andes.files.drafts import may_write, write_file
 from raptor_andes.psse.report import Report
 from raptor_andes.studies.assessment import Plan, assess
 from raptor_andes.studies.contingencies import Contingency
-from raptor_andes.studies.criteria import Criteria
+from raptor_andes.studies.criteria import criteria_columns
 from raptor_andes.studies.preparation import SETTLING, remarks
 from raptor_andes.studies.results_file import Row, is_format_1
 from raptor_andes.studies.standing import STANDINGS, standing, summary
@@ -32,9 +31,6 @@ _MEASURES = {  # title: (column, decimals)
     "V min (pu)": ("lowest_voltage_pu", 3),
     "f min (Hz)": ("lowest_frequency_hz", 2),
     "f max (Hz)": ("highest_frequency_hz", 2),
-    "Damping (%)": ("damping_percent", 1),
-    "Load lost (MW)": ("load_lost_mw", 0),
-    "Gen. lost (MW)": ("generation_lost_mw", 0),
 }
 
 
@@ -80,12 +76,12 @@ def write_report(
         angle_limit=episodes.angle_limit,
         remarks=remarks(episodes),
         findings=findings.text() if findings.findings else "",
-        criteria=list(_in_words(plan.criteria)),
+        criteria=[words for criterion in plan.criteria for words in criterion.in_words()],
         toml=plan.criteria.as_toml(),
-        measures=list(_MEASURES),
+        measures=list(_measures()),
         data={
             "standings": STANDINGS,
-            "decimals": [decimals for _, decimals in _MEASURES.values()],
+            "decimals": [decimals for _, decimals in _measures().values()],
             "rows": [_listed(n, row, findings.note(), row["name"] in drawn) for n, row in enumerate(rows, 1)],
         },
         traces=[_trace(n, row, drawn[row["name"]]) for n, row in enumerate(rows, 1) if row["name"] in drawn],
@@ -97,7 +93,7 @@ def _picture(episodes: Episodes, contingency: Contingency, plan: Plan) -> tuple[
     from raptor_andes.studies.traces import draw_traces  # matplotlib is slow to import
 
     assessment = assess(episodes, contingency, plan)
-    figure = draw_traces(contingency.name, episodes.grid, assessment, plan.criteria, contingency.start)
+    figure = draw_traces(assessment, plan.criteria)
     figure.savefig(picture := io.BytesIO(), format="png", dpi=110)
     return assessment.outcome.verdict, picture.getvalue()
 
@@ -114,7 +110,7 @@ def _trace(rank: int, row: Row, result: tuple[str, bytes] | Crash) -> dict[str, 
 
 def _listed(rank: int, row: Row, common_note: str, is_drawn: bool) -> dict[str, Any]:
     note = row["note"].removesuffix(common_note).rstrip()
-    measures = (row[column] for column, _ in _MEASURES.values())
+    measures = (row[column] for column, _ in _measures().values())
     return {
         "cells": [
             rank,
@@ -129,25 +125,8 @@ def _listed(rank: int, row: Row, common_note: str, is_drawn: bool) -> dict[str, 
     }
 
 
-def _in_words(criteria: Criteria) -> Iterator[tuple[str, str]]:
-    unit = "of the bus's voltage at rest" if criteria.voltage_relative else "pu"
-    for name, envelope in (
-        ("Lowest voltage", criteria.voltage_lowest),
-        ("Highest voltage", criteria.voltage_highest),
-    ):
-        steps = ", ".join(f"{limit:g} from {seconds:g} s" for seconds, limit in envelope or ())
-        yield name, f"{steps} after each event ({unit})" if steps else "not judged"
-    window = criteria.frequency_window_s
-    for name, limit, unit in (
-        ("Lowest frequency", criteria.frequency_lowest_hz, " Hz"),
-        ("Highest frequency", criteria.frequency_highest_hz, " Hz"),
-        ("Fastest change of frequency", criteria.frequency_fastest_hz_per_s, f" Hz/s over {window:g} s"),
-        (
-            "Least damping",
-            criteria.damping_least_percent,
-            f"% for swings from {criteria.damping_smallest_swing_deg:g}°",
-        ),
-        ("Most load lost", criteria.lost_load_mw, " MW"),
-        ("Most generation lost", criteria.lost_generation_mw, " MW"),
-    ):
-        yield name, "not judged" if limit is None else f"{limit:g}{unit}"
+def _measures() -> dict[str, tuple[str, int]]:
+    columns = criteria_columns().items()
+    return _MEASURES | {
+        each.title: (name, each.decimals) for name, each in columns if each.title and each.kind is float
+    }

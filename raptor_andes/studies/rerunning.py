@@ -17,7 +17,7 @@ from raptor_andes.adapter.errors import Refused
 from raptor_andes.files.pictures import save_figure
 from raptor_andes.studies.assessment import assess
 from raptor_andes.studies.contingencies import Contingency, every, finders
-from raptor_andes.studies.criteria import Source
+from raptor_andes.studies.criteria.limits import Source
 from raptor_andes.studies.events.base import DURATION, START, Defaults
 from raptor_andes.studies.events.bus_fault import BusFault
 from raptor_andes.studies.events.generator_trip import GeneratorTrip
@@ -102,7 +102,7 @@ def rerun(
     row["note"] = f"{row['note']} {findings.note()}".strip()
     row.attrs.update(attributes(findings), starts_at_rest=episodes.imbalance is None)
     row.attrs["criteria"] = plan.criteria.as_toml()
-    draw = partial(draw_traces, contingency.name, episodes.grid, assessment, plan.criteria, contingency.start)
+    draw = partial(draw_traces, assessment, plan.criteria)
     return Rerun(row, episodes.system, draw)
 
 

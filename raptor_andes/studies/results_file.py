@@ -1,6 +1,7 @@
 """The results file of a screening: plain CSV, to which each row is added as it finishes, or a workbook.
 
-Every later release must open it. So each row carries its `format`, and the columns of a format never change.
+Every later release must open it. So each row carries its `format`, and a format's columns change only in
+that a new criterion adds its own. A file without those takes them with its first new row.
 """
 
 import contextlib
@@ -16,6 +17,7 @@ from raptor_andes import __version__
 from raptor_andes.adapter.errors import Inaccessible, Refused
 from raptor_andes.adapter.input_files import MEGABYTE, check_unpacked_size, content_of
 from raptor_andes.files.drafts import NotWritten, writing
+from raptor_andes.studies.criteria import criteria_columns
 from raptor_andes.studies.interrupts import ctrl_c_deferred
 from raptor_andes.studies.locked_file import LockedFile
 from raptor_andes.studies.outcome import STABLE, UNSTABLE
@@ -33,7 +35,7 @@ DEFINITION = {
     "open_line": str,
     "description": str,
 }
-RESULT = {
+_MEASURES = {
     "verdict": str,
     "acceptable": bool,
     "violations": str,
@@ -47,22 +49,28 @@ RESULT = {
     "recovery_s": float,
     "lowest_frequency_hz": float,
     "highest_frequency_hz": float,
-    "damping_percent": float,
-    "swing_hz": float,
-    "load_lost_mw": float,
-    "generation_lost_mw": float,
+}
+_CLOSING = {
     "end_s": float,
     "run_time_s": float,
     "note": str,
 }
-COLUMNS = DEFINITION | RESULT
-_HEADER = [*COLUMNS, "case", "settings", "release", "format"]
+_STAMP = ["case", "settings", "release", "format"]
+_HEADER_2 = [  # as the format began
+    *DEFINITION,
+    *_MEASURES,
+    *("damping_percent", "swing_hz", "load_lost_mw", "generation_lost_mw"),
+    *_CLOSING,
+    *_STAMP,
+]
 _HEADER_1 = [
     *("name", "kind", "device", "start_s", "clear_s", "resistance_pu", "reactance_pu", "open_line"),
     *("verdict", "angle_spread_deg", "unstable_at_s", "lowest_voltage_pu", "lowest_voltage_bus"),
     *("recovery_s", "lowest_frequency_hz", "highest_frequency_hz", "run_time_s", "note"),
-    *("case", "settings", "release", "format"),
+    *_STAMP,
 ]
+# Words among a row's settings: the criteria's digest, and those that judged it beyond format 2's first four.
+DIGEST, LATER_CRITERIA = "criteria=", "later_criteria="
 _MARK = "\ufeff".encode()  # tells Excel that it is UTF-8
 _MOST_BYTES = 1000 * MEGABYTE  # also when unpacked; a row takes about a kilobyte
 _LONGEST_CELL = 32_000  # characters: a workbook holds little more
@@ -71,9 +79,18 @@ _ESCAPED = tuple("=+-@'")  # a spreadsheet takes the first four for a formula, a
 Row = dict[str, Any]
 
 
+def columns() -> dict[str, type]:
+    return DEFINITION | _MEASURES | {name: each.kind for name, each in criteria_columns().items()} | _CLOSING
+
+
+def later_criteria(settings: str) -> set[str]:
+    return set(filter(None, _word(settings, LATER_CRITERIA).split(",")))
+
+
 def blank_row() -> Row:
     return {
-        column: "" if kind is str else None if kind is bool else math.nan for column, kind in COLUMNS.items()
+        column: "" if kind is str else None if kind is bool else math.nan
+        for column, kind in columns().items()
     }
 
 
@@ -130,10 +147,12 @@ class ResultsFile:
             if (journal := _journal_of(path)) is not None:
                 self._journal = stack.enter_context(contextlib.closing(LockedFile(journal)))
                 count, entries = len(self.rows), self._journal.read(_MOST_BYTES)
-                self._resume(self._journal, entries)
+                is_journal_current = self._resume(self._journal, entries)
                 self._is_current = is_workbook(content) and len(self.rows) == count
                 _mend(self._journal, entries)
                 self._save_workbook()
+                if not is_journal_current:  # new rows would not fit its header, and its own are saved now
+                    _mend(self._journal, b"")
             elif is_workbook(content):
                 raise _refusal(self._file, "is a workbook, but its name does not end in .xlsx")
             else:
@@ -143,7 +162,7 @@ class ResultsFile:
     def add(self, row: Row) -> None:
         stamped = row | self._origin | {"release": __version__, "format": FORMAT}
         if self._journal is None and not self._is_current:
-            self._file.replace(_MARK + _line(_HEADER) + b"".join(map(_row_line, self.rows.values())))
+            self._file.replace(_MARK + _line(_header()) + b"".join(map(_row_line, self.rows.values())))
         # First, since `close` removes the journal, and must know of a row whose writing broke off.
         self.rows[row["name"]], self._is_current = stamped, self._journal is None
         (self._journal or self._file).append(_row_line(stamped))
@@ -157,9 +176,10 @@ class ResultsFile:
 
     def _save_workbook(self) -> None:
         if not self._is_current:
-            ranked = ([row[column] for column in _HEADER] for row in sorted(self.rows.values(), key=rank))
+            header = _header()
+            ranked = ([row[column] for column in header] for row in sorted(self.rows.values(), key=rank))
             with writing(self._file.path):
-                content = to_workbook(_HEADER, ranked)
+                content = to_workbook(header, ranked)
             self._file.replace(content)
             self._is_current = True
 
@@ -172,7 +192,7 @@ class ResultsFile:
             format_ = dict(zip(header, cells, strict=False)).get("format", "")
             if "release" in header and format_.isdecimal() and int(format_) > FORMAT:
                 raise _refusal(file, "was written by a later release of raptor-andes")
-        if header not in (_HEADER, _HEADER_1):
+        if header != _HEADER_1 and not _is_format_2(header):
             raise _refusal(file, "exists, and is not a results file as a screening leaves it")
         for number, cells in enumerate(table, 2):
             if any(cells):
@@ -183,7 +203,7 @@ class ResultsFile:
                 if conflict := self._conflict(row):
                     raise _refusal(file, conflict)
                 self.rows[row["name"]] = row
-        return header == _HEADER
+        return header == _header()
 
     def _conflict(self, row: Row) -> str | None:
         if row["case"] != self._origin["case"]:
@@ -191,7 +211,7 @@ class ResultsFile:
         stored, asked = (_without_criteria(each["settings"]) for each in (row, self._origin))
         if stored != asked:
             return f"holds results for the settings '{stored}', and these are '{asked}'"
-        if row["format"] > 1 and row["settings"] != self._origin["settings"]:
+        if row["format"] > 1 and not _are_same_criteria(row["settings"], self._origin["settings"]):
             return "holds results that were judged by other criteria than these (see --criteria)"
         wanted = self._wanted.get(row["name"], row)
         for column in DEFINITION:
@@ -212,11 +232,30 @@ def _refusal(file: LockedFile, why: str) -> Refused:
 
 
 def _without_criteria(settings: str) -> str:
-    return " ".join(each for each in settings.split() if not each.startswith("criteria="))
+    return " ".join(each for each in settings.split() if not each.startswith((DIGEST, LATER_CRITERIA)))
+
+
+def _are_same_criteria(stored: str, asked: str) -> bool:
+    """A criterion that came after the row was written makes no difference, while it keeps its defaults."""
+    return _word(stored, DIGEST) == _word(asked, DIGEST) and later_criteria(stored) <= later_criteria(asked)
+
+
+def _word(settings: str, prefix: str) -> str:
+    return next((each.removeprefix(prefix) for each in settings.split() if each.startswith(prefix)), "")
+
+
+def _header() -> list[str]:
+    return [*columns(), *_STAMP]
+
+
+def _is_format_2(header: list[str]) -> bool:
+    """With any of the columns that later criteria have added."""
+    later = columns().keys() - _HEADER_2
+    return len(set(header)) == len(header) and [each for each in header if each not in later] == _HEADER_2
 
 
 def _is_unbegun(content: bytes) -> bool:
-    return any((_MARK + _line(header)).startswith(content) for header in (_HEADER, _HEADER_1))
+    return any((_MARK + _line(header)).startswith(content) for header in (_header(), _HEADER_2, _HEADER_1))
 
 
 def _whole(content: bytes) -> bytes:
@@ -228,7 +267,7 @@ def _mend(file: LockedFile, content: bytes) -> None:
     """So that a row can follow."""
     if _is_unbegun(content):
         file.truncate(0)
-        file.append(_MARK + _line(_HEADER))
+        file.append(_MARK + _line(_header()))
     else:
         file.truncate(len(_whole(content)))
 
@@ -245,12 +284,13 @@ def _table(path: Path, content: bytes) -> list[list[str]]:
 
 
 def _row(cells: dict[str, str]) -> Row:
-    row = {column: _loaded(cells.get(column, ""), COLUMNS.get(column, str)) for column in _HEADER}
+    kinds = columns() | dict.fromkeys(_STAMP, str)
+    row = {column: _loaded(cells.get(column, ""), kind) for column, kind in kinds.items()}
     return row | {"format": int(cells["format"])}
 
 
 def _row_line(row: Row) -> bytes:
-    return _line([_stored(row[column]) for column in _HEADER])
+    return _line([_stored(row[column]) for column in _header()])
 
 
 def _line(cells: list[str]) -> bytes:

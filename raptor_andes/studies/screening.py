@@ -17,7 +17,7 @@ from raptor_andes.files.drafts import NotWritten
 from raptor_andes.studies.assessment import Plan, assess
 from raptor_andes.studies.contingencies import Contingency, every, finders
 from raptor_andes.studies.contingency_list import read_list
-from raptor_andes.studies.criteria import Source, criteria_for
+from raptor_andes.studies.criteria.limits import Source, criteria_for
 from raptor_andes.studies.events.base import DURATION, START, Defaults, Event
 from raptor_andes.studies.events.bus_fault import BusFault
 from raptor_andes.studies.events.generator_trip import GeneratorTrip
@@ -28,12 +28,15 @@ from raptor_andes.studies.preparation import SETTLING, Ending, prepare
 from raptor_andes.studies.reading import CONVERTED, attributes, read
 from raptor_andes.studies.report import check_report, write_report
 from raptor_andes.studies.results_file import (
-    COLUMNS,
+    DIGEST,
+    LATER_CRITERIA,
     ResultsFile,
     Row,
     blank_row,
+    columns,
     how_to_resume,
     is_format_1,
+    later_criteria,
     rank,
     stored_settings,
 )
@@ -132,6 +135,7 @@ def screen(
                     "(`format` is 1) from the file, or give another file.",
                     old,
                 )
+            _warn_of_later_criteria(list(rows.values()), plan)
         left = [contingency for contingency in chosen if contingency.name not in rows]
         job = functools.partial(_run, plan=plan)
         results = stack.enter_context(
@@ -144,7 +148,7 @@ def screen(
             row["note"] = f"{row['note']} {findings.note()}".strip()
             if saved is not None:
                 saved.add(row)
-    table = pd.DataFrame(sorted((rows[name] for name in wanted), key=rank), columns=list(COLUMNS))
+    table = pd.DataFrame(sorted((rows[name] for name in wanted), key=rank), columns=list(columns()))
     table = table.astype({"acceptable": "boolean"})
     table.attrs.update(attributes(findings), starts_at_rest=episodes.imbalance is None)
     table.attrs["criteria"] = plan.criteria.as_toml()
@@ -166,6 +170,16 @@ def _advising_to_resume(out: FilePath) -> Iterator[None]:
     except (NotWritten, KeyboardInterrupt) as error:
         error.add_note(how_to_resume(out))
         raise
+
+
+def _warn_of_later_criteria(stored: list[Row], plan: Plan) -> None:
+    for table in plan.criteria.later_tables():
+        if count := sum(table not in later_criteria(row["settings"]) for row in stored):
+            _logger.warning(
+                "%d of them are older than the criterion [%s], which has not judged them. To run them "
+                "again, delete their rows (their `settings` do not name it), or give another file.",
+                *(count, table),
+            )
 
 
 def defaults_for(
@@ -236,7 +250,9 @@ def settings_of(episodes: Episodes, plan: Plan, stored: str | None) -> str:
         given.append(f"settling={SETTLING!r}")
     if _bolts_faults(stored):
         given.append(_BOLTED)
-    given.append(f"criteria={plan.criteria.digest()}")
+    given.append(DIGEST + plan.criteria.digest())
+    if later := plan.criteria.later_tables():
+        given.append(LATER_CRITERIA + ",".join(later))
     return " ".join([f"tf={plan.ending.tf!r}", f"recovery_level={float(plan.recovery_level)!r}", *given])
 
 

@@ -1,16 +1,17 @@
 """A row's verdict and acceptability in a few words."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 
 import pandas as pd
 
+from raptor_andes.studies.criteria import registered
 from raptor_andes.studies.outcome import FAILED, STABLE, UNSTABLE
 from raptor_andes.studies.results_file import Row
 
 VIOLATING, UNJUDGED, ACCEPTABLE = "with violations", "not fully judged", "acceptable"
 STANDINGS = (UNSTABLE, FAILED, VIOLATING, UNJUDGED, ACCEPTABLE)
+SYNCHRONISM_LOST, BLACKOUT = "synchronism lost", "blackout"  # the violations of an unstable row
 
 
 def standing(row: Row) -> str:
@@ -20,9 +21,11 @@ def standing(row: Row) -> str:
 
 
 def broken(row: Row) -> list[str]:
-    """The names of the criteria that it violates."""
-    names = (re.split(r" -?\d| at ", text)[0] for text in row["violations"].split("; ") if text)
-    return list(dict.fromkeys(names))
+    """The names of its violations. A stored row has only their texts, which begin with them."""
+    known = [SYNCHRONISM_LOST, BLACKOUT, *(name for each in registered() for name in each.violations)]
+    known.sort(key=len, reverse=True)  # one name may begin with another
+    names = (next(filter(text.startswith, known), "") for text in row["violations"].split("; "))
+    return list(dict.fromkeys(filter(None, names)))
 
 
 def summary(rows: Sequence[Row]) -> str:

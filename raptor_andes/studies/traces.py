@@ -1,6 +1,5 @@
 """Draws one run, with the criteria that it was held against."""
 
-import math
 import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,41 +11,43 @@ from raptor_andes.adapter.episodes.grid import Grid
 from raptor_andes.adapter.episodes.watch import Stage
 from raptor_andes.simd.arrays import Floats
 from raptor_andes.studies.assessment import Assessment
-from raptor_andes.studies.criteria import Criteria, Envelope
+from raptor_andes.studies.criteria.base import Judgement, Panel
+from raptor_andes.studies.criteria.limits import Criteria
+from raptor_andes.studies.criteria.voltage import Voltage
 from raptor_andes.studies.drawing import COLORS, LIMIT, legend, ring, show_at_least
-from raptor_andes.studies.judging import Judgement
 from raptor_andes.studies.naming import label
+from raptor_andes.studies.outcome import Outcome
 from raptor_andes.studies.results_file import blank_row
 from raptor_andes.studies.signals import frequency
 from raptor_andes.studies.standing import standing
 
-_LIMITS = {"lowest": LIMIT, "highest": LIMIT | {"color": "#5e3c99"}}
 _BUSES = 4  # with their band and two envelopes, seven series
 
 
-def draw_traces(name: str, grid: Grid, assessment: Assessment, criteria: Criteria, start: float) -> Figure:
-    """`start` is the time of the first event."""
-    row, stages = blank_row() | assessment.row, assessment.outcome.stages
+def draw_traces(assessment: Assessment, criteria: Criteria) -> Figure:
+    run, judgements = assessment.run, assessment.judgements
+    row, stages = blank_row() | assessment.row, run.outcome.stages
     figure = Figure(figsize=(10, 9), layout="constrained")
-    panels = voltages, hertz, angles = figure.subplots(3, sharex=True, height_ratios=(4, 3, 3))
-    title = textwrap.fill(f"{name[:200]}: {standing(row)}", 90)
+    panels = dict(zip(Panel, figure.subplots(3, sharex=True, height_ratios=(4, 3, 3)), strict=True))
+    voltages, hertz, angles = panels.values()
+    title = textwrap.fill(f"{run.contingency.name[:200]}: {standing(row)}", 90)
     figure.suptitle(title, x=0.01, ha="left", fontweight="bold", parse_math=False)
+    panel_of = {name: panel for criterion in criteria for name, panel in criterion.violations.items()}
+    shown = {panel: [each for each in judgements if panel_of[each.name] is panel] for panel in Panel}
     if stages:
-        _voltages(voltages, grid, stages, assessment.judgements, criteria, start)
-        _frequency(hertz, grid, stages, assessment.judgements, criteria)
-        _angles(angles, grid, assessment)
-    for axes, names in (
-        (voltages, ("voltage", "overvoltage", "load")),
-        (hertz, ("frequency", "rate", "generation")),
-    ):
-        _caption(axes, [each for each in assessment.judgements if each.criterion in names])
-    _caption(angles, [each for each in assessment.judgements if each.criterion == "damping"])
+        _voltages(voltages, run.grid, stages, _places(shown[Panel.VOLTAGES]), criteria.of(Voltage))
+        _frequency(hertz, run.grid, stages)
+        _angles(angles, run.grid, run.outcome, _places(shown[Panel.ANGLES]))
+        for criterion in criteria:
+            criterion.draw(panels, run, [each for each in judgements if each.name in criterion.violations])
+    for panel, axes in panels.items():
+        _caption(axes, shown[panel])
     if (parting := assessment.outcome.parting) is not None:
         angles.axvline(parting.t, **LIMIT, label=f"lost at {parting.t:.2f} s")
         _heading(angles, [row["violations"]])
     elif assessment.outcome.reason:
         _heading(voltages, [assessment.outcome.reason])
-    for axes, span in zip(panels, (0.01, 0.01, 1.0), strict=True):
+    for axes, span in zip(panels.values(), (0.01, 0.01, 1.0), strict=True):
         for stage in stages:
             if stage.faulted:
                 axes.axvspan(stage.times[0], stage.times[-1], color="#fbe9c9", zorder=0)
@@ -58,57 +59,26 @@ def draw_traces(name: str, grid: Grid, assessment: Assessment, criteria: Criteri
     return figure
 
 
-def _voltages(
-    axes: Any, grid: Grid, stages: list[Stage], judged: list[Judgement], criteria: Criteria, start: float
-) -> None:
-    at_rest = grid.initial[grid.voltages]
-    base = np.where(at_rest > 0, at_rest, 1.0) if criteria.voltage_relative else np.ones(len(at_rest))
+def _places(judgements: list[Judgement]) -> list[int]:
+    return [each.place for each in judgements if each.place >= 0]
+
+
+def _voltages(axes: Any, grid: Grid, stages: list[Stage], first: list[int], criterion: Voltage) -> None:
+    base = criterion.base(grid)
     times, values = _joined(stages, lambda s: np.where(s.island.buses, s.voltages / base, np.nan))
-    worst = [
-        each for each in judged if each.criterion in ("voltage", "overvoltage") and each.severity is not None
-    ]
-    names, marked = [label(bus) for bus in grid.buses], [each.place for each in worst]
-    _curves(axes, times, values, names, marked, _BUSES, "all buses")
-    for each in worst:
-        height, text = each.value / base[each.place], f"{each.value:.3f} pu at {names[each.place][:30]}"
-        _mark(axes, each, height, f"{height:.3f} ({text})" if criteria.voltage_relative else text)
-    cleared = [stage for stage in stages if stage.times[0] >= start and not stage.faulted]
-    for word, envelope in ("lowest", criteria.voltage_lowest), ("highest", criteria.voltage_highest):
-        if envelope is not None and (points := [p for stage in cleared for p in _steps(stage, envelope)]):
-            limits = ", ".join(f"{limit:g}" for _, limit in envelope)
-            axes.plot(*np.transpose(points), **_LIMITS[word], label=textwrap.fill(f"{word}: {limits}", 26))
-    axes.set_ylabel("Voltage / voltage at rest" if criteria.voltage_relative else "Voltage (pu)")
+    _curves(axes, times, values, [label(bus) for bus in grid.buses], first, _BUSES, "all buses")
+    axes.set_ylabel("Voltage / voltage at rest" if criterion.relative else "Voltage (pu)")
 
 
-def _steps(stage: Stage, envelope: Envelope) -> list[tuple[float, float]]:
-    began, end, points = stage.times[0], stage.times[-1], []
-    for (seconds, limit), (until, _) in zip(envelope, [*envelope[1:], (math.inf, 0)], strict=True):
-        if began + seconds <= end:
-            points += [(began + seconds, limit), (min(began + until, end), limit)]
-    return [*points, (end, math.nan)] if points else []
-
-
-def _frequency(
-    axes: Any, grid: Grid, stages: list[Stage], judged: list[Judgement], criteria: Criteria
-) -> None:
+def _frequency(axes: Any, grid: Grid, stages: list[Stage]) -> None:
     times, hertz = frequency(grid, stages)
     has_inertia = grid.inertias[stages[-1].island.sources].any()
     axes.plot(times, hertz, color=COLORS[0], label="centre of inertia" if has_inertia else "of the buses")
-    for word, limit in ("highest", criteria.frequency_highest_hz), ("lowest", criteria.frequency_lowest_hz):
-        if limit is not None:
-            axes.axhline(limit, **_LIMITS[word], label=f"{word}: {limit:g} Hz")
-    for each in judged:
-        if each.criterion == "frequency" and each.severity and each.severity > 0.01:
-            _mark(axes, each, each.value, f"{each.value:.2f} Hz")
-        elif each.criterion == "rate" and each.severity is not None:
-            ends = [max(each.t - criteria.frequency_window_s, 0), each.t]
-            steepest = f"steepest: {each.value:.2f} Hz/s"
-            axes.plot(ends, np.interp(ends, times, hertz), color=COLORS[1], linewidth=2.5, label=steepest)
     axes.set_ylabel("Frequency (Hz)")
 
 
-def _angles(axes: Any, grid: Grid, assessment: Assessment) -> None:
-    stages, parting = assessment.outcome.stages, assessment.outcome.parting
+def _angles(axes: Any, grid: Grid, outcome: Outcome, first: list[int]) -> None:
+    stages, parting = outcome.stages, outcome.parting
     axes.set_ylabel("Angle from the centre (degrees)")
     if not (kept := stages[-1].island.sources).any():
         return
@@ -121,12 +91,11 @@ def _angles(axes: Any, grid: Grid, assessment: Assessment) -> None:
         return np.where(stage.island.sources, np.rad2deg(angles - centre[:, None]), np.nan)
 
     names = [label(source) for source in grid.sources]
-    first = [each.place for each in assessment.judgements if each.criterion == "damping" and each.place >= 0]
-    first += [] if parting is None else [names.index(label(source)) for source in parting.sources[:3]]
+    parted = [] if parting is None else [names.index(label(source)) for source in parting.sources[:3]]
     times, values = _joined(stages, relative)
     row, furthest = np.unravel_index(np.nan_to_num(np.abs(values), nan=-1).argmax(), values.shape)
     most = len(COLORS) - (parting is not None)
-    _curves(axes, times, values, names, [int(furthest), *first], most, "all sources")
+    _curves(axes, times, values, names, [int(furthest), *first, *parted], most, "all sources")
     angle = values[row, furthest]
     ring(axes, times[row], angle, f"{angle:.0f}° at {names[furthest][:30]}", above=angle > 0)
 
@@ -146,11 +115,6 @@ def _curves(
     if len(order) > most:
         low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
         axes.fill_between(times, low, high, color="#dddddd", linewidth=0, label=band)
-
-
-def _mark(axes: Any, judgement: Judgement, height: float, text: str) -> None:
-    color = LIMIT["color"] if judgement.is_violated else "k"
-    ring(axes, judgement.t, height, text, color, above=judgement.criterion == "overvoltage")
 
 
 def _caption(axes: Any, judgements: list[Judgement]) -> None:

@@ -8,7 +8,7 @@ from raptor_andes.adapter.episodes.case_files import read_case
 from raptor_andes.adapter.episodes.disturbances import Episodes
 from raptor_andes.studies.assessment import Plan, assess
 from raptor_andes.studies.contingencies import Contingency, finders
-from raptor_andes.studies.criteria import criteria_for
+from raptor_andes.studies.criteria.limits import criteria_for
 from raptor_andes.studies.events import kinds
 from raptor_andes.studies.preparation import Ending
 

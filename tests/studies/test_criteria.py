@@ -6,7 +6,10 @@ import pytest
 from pytest import approx
 
 import raptor_andes
-from raptor_andes.studies.criteria import criteria_for
+from raptor_andes.studies.criteria.frequency import Frequency
+from raptor_andes.studies.criteria.limits import criteria_for
+from raptor_andes.studies.criteria.lost_power import LostPower
+from raptor_andes.studies.criteria.voltage import Voltage
 from raptor_andes.studies.signals import lowest
 from tests.adapter.support import build, fault, run, series, toggle
 from tests.studies.runs import KUNDUR, WECC, assessed, loaded, row_of
@@ -15,7 +18,7 @@ FAULT = "bus fault", 7, 0.1, 0.2, 1e-4j
 
 
 def worst(found, criterion):
-    return next(each for each in found.judgements if each.criterion == criterion and each.severity)
+    return next(each for each in found.judgements if each.name == criterion and each.severity)
 
 
 def test_an_extreme_between_the_samples_is_found():
@@ -54,7 +57,7 @@ def test_frequency_and_its_rate_are_those_of_the_centre_of_inertia():
     hertz = 60 * series(fresh, "GENROU.omega") @ inertia / inertia.sum()
     assert worst(found, "frequency").value == approx(hertz.min(), abs=1e-5)
     rates = np.abs(hertz - np.interp(t - 0.25, t, hertz)) / 0.25
-    assert worst(found, "rate").value == approx(rates.max(), rel=2e-3)
+    assert worst(found, "rate of change of frequency").value == approx(rates.max(), rel=2e-3)
     assert f"frequency {hertz.min():.2f} Hz" in found.row["violations"] and found.row["acceptable"] is False
 
 
@@ -85,8 +88,8 @@ def test_a_file_sets_what_it_names_and_the_defaults_can_be_written_back(tmp_path
     grid, path = loaded(KUNDUR).grid, tmp_path / "ours.toml"
     path.write_bytes("# Süd\r\n[voltage]\r\nlowest = 0.8\r\n[lost]\r\nload_mw = 0\r\n".encode("cp1252"))
     criteria, defaults = criteria_for(grid, path), criteria_for(grid)
-    assert (criteria.voltage_lowest, criteria.lost_load_mw) == (((0, 0.8),), 0)
-    assert criteria.frequency_lowest_hz == defaults.frequency_lowest_hz == 59
+    assert (criteria.of(Voltage).lowest, criteria.of(LostPower).load_mw) == (((0, 0.8),), 0)
+    assert criteria.of(Frequency).lowest_hz == defaults.of(Frequency).lowest_hz == 59
     assert criteria_for(grid, tomllib.loads(criteria.as_toml())) == criteria
     assert criteria.digest() != defaults.digest()
 

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from raptor_andes.adapter.episodes.watch import RATE
-from raptor_andes.studies.damping import least_damped_swing
+from raptor_andes.studies.criteria.damping import least_damped_swing
 from tests.adapter.support import build
 from tests.studies.runs import KUNDUR, loaded, row_of
 

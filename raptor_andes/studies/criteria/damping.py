@@ -8,7 +8,7 @@ import numpy as np
 
 from raptor_andes.adapter.episodes.watch import RATE
 from raptor_andes.simd.arrays import Complexes, Floats
-from raptor_andes.studies.swings import Fit, Swing
+from raptor_andes.studies.criteria.swings import Fit, Swing
 
 _SLOWEST, _FASTEST = 0.1, 3.0  # Hz
 _LEAST_WINDOW, _AMPLE_WINDOW = 2.0, 7.5  # seconds
