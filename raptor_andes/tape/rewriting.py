@@ -38,11 +38,11 @@ class Rewriter:
 
 
 def rebuilt(node: Node, args: tuple[Node, ...]) -> Node:
-    """The same operation on other arguments."""
+    """The same operation on other arguments, which may be of another graph."""
     if args == node.args:
         return node
     build = _BUILDERS.get(node.op)
-    return build(node.graph, *args) if build else node.graph.apply(node.op, *args)
+    return build(args[0].graph, *args) if build else args[0].graph.apply(node.op, *args)
 
 
 def leaves(roots: Iterable[Node], op: Op) -> list[Hashable]:

@@ -3,15 +3,16 @@
 import bisect
 import contextlib
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from andes.core.service import VarHold
 
 from raptor_andes.adapter.system.parts import Part, joined
+from raptor_andes.adapter.tracing.downstream import CEDED
 from raptor_andes.adapter.tracing.model import GUARDS, JACOBIAN, PIVOTS, REPORT, TracedModel
-from raptor_andes.adapter.tracing.switches import Kind
+from raptor_andes.adapter.tracing.switches import SLIDING, Kind
 from raptor_andes.adapter.tracing.symbolic import SymbolicModel
 from raptor_andes.simd.arrays import Floats, Indices, Mask
 from raptor_andes.tape import sparsity
@@ -70,6 +71,11 @@ class Equations:
         )
         self._reports = np.empty(machine.output_starts[REPORT][-1])
         self._holds = [hold for number in range(len(parts)) for hold in self._holds_of(number)]
+        self._ceding = [
+            ((number, each.devices), each.part.ceded, self._inputs_of(parts.index(each.part), CEDED))
+            for number, part in enumerate(parts)
+            for each in part.commanded
+        ]
         self._guard_values = np.empty(machine.output_starts[GUARDS][-1])
         self.analyses = 0
 
@@ -90,6 +96,15 @@ class Equations:
         machine.inputs[:], self.bits[:] = self._fresh, bits
         machine.refresh()
         return True
+
+    def refresh(self) -> None:
+        """After a change of the bits."""
+        for _, ceded, slots in self._ceding:
+            ceded[:] = slots[:] = 0.0
+        for (number, devices), ceded, slots in self._ceding:
+            slides = (self.bits_of(number) == SLIDING).any(axis=0) & (devices >= 0)
+            ceded[devices[slides]] = slots[devices[slides]] = 1.0
+        self.machine.refresh()
 
     @contextlib.contextmanager
     def weighing(self, weight: float) -> Iterator[None]:
@@ -153,8 +168,11 @@ class Equations:
         for name, service in part.model.services_var.items():
             if isinstance(service, VarHold) and (key := ("value", name)) in part.symbolic.reports:
                 report = self.report_of(number, key)
-                inputs = self.machine.view(self.machine.inputs, Region.INPUTS, number)
-                yield part, name, report, inputs[part.traced.tape.inputs[key]]
+                yield part, name, report, self._inputs_of(number, key)
+
+    def _inputs_of(self, part: int, key: Hashable) -> Floats:
+        inputs = self.machine.view(self.machine.inputs, Region.INPUTS, part)
+        return inputs[self.parts[part].traced.tape.inputs[key]]
 
     def _reports_of(self, part: int) -> Floats:
         starts = self.machine.output_starts[REPORT]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raptor_andes.adapter.system.commanded import commanded_by
 from raptor_andes.adapter.system.equations import Equations
 from raptor_andes.adapter.system.terminals import terminals_of
 from raptor_andes.adapter.tracing.sliding import layer_width
@@ -54,7 +55,7 @@ class Mode:
         for number, part in enumerate(equations.parts):
             for bits, switch in zip(equations.bits_of(number), part.symbolic.switches, strict=True):
                 bits[:] = part.model._input[switch.flag] != 0 if switch.flag else 0.0
-        equations.machine.refresh()
+        equations.refresh()
         self._follow(t, z, equations.is_comparison)
 
     def follow(self, t: float, z: Floats) -> bool:
@@ -65,13 +66,13 @@ class Mode:
         equations = self.equations
         before, among = equations.bits.copy(), equations.is_comparison & equations.live_bits & self._at_buses
         equations.bits[among] = equations.bits[among] > 0
-        equations.machine.refresh()
+        equations.refresh()
         self._follow(t, z, among)
         return self._record_changes(t, before)
 
     def restore(self, t: float, bits: Floats) -> None:
         before, self.equations.bits[:] = self.equations.bits.copy(), bits
-        self.equations.machine.refresh()
+        self.equations.refresh()
         self._record_changes(t, before)
 
     def fades(self) -> set[tuple[str, str | None]]:
@@ -94,10 +95,10 @@ class Mode:
         held = self._pegs[equations.bits[self._pegs] != 0]
         if len(held):
             equations.bits[held] = 0.0
-            equations.machine.refresh()
+            equations.refresh()
             inside = equations.guards_at(t, z)[held] > _INSIDE_SLACKS * self._slack
             equations.bits[held[~inside]] = 1.0
-            equations.machine.refresh()
+            equations.refresh()
             for bit in held[inside].tolist():
                 self._record(t, bit)
 
@@ -124,11 +125,11 @@ class Mode:
             else:
                 self.equations.bits[bit] = 1 - value
             self._record(t, bit)
-        self.equations.machine.refresh()
+        self.equations.refresh()
         for bit in self._on_the_same_threshold(t, z) if softened else ():
             self._soften(bit)
             self.equations.bits[bit] = SLIDING
-            self.equations.machine.refresh()
+            self.equations.refresh()
             self._record(t, bit)
         return softened
 
@@ -197,13 +198,13 @@ class Mode:
             if not wrong.any():
                 return
             equations.bits[wrong] = 1 - equations.bits[wrong]
-            equations.machine.refresh()
+            equations.refresh()
 
     def _soften(self, bit: int) -> None:
         number, switch, _ = self.equations.locate_bit(bit)
         part = self.equations.parts[number]
         if switch not in part.sliding:
-            part.let_slide(switch)
+            part.let_slide(switch, part.commanded or commanded_by(part, self.equations.parts))
             self._may_slide = True
             bits, self.equations = self.equations.bits, self._rebuild()
             self.equations.bits[:] = bits
@@ -212,7 +213,7 @@ class Mode:
         """A jump can take a switch right through its layer. It slides only if it then comes straight back."""
         equations = self.equations
         equations.bits[bit] = BELOW if equations.bits[bit] > 0 else ABOVE
-        equations.machine.refresh()
+        equations.refresh()
         if self._passed.pop(bit, None) != t and equations.guards_at(t, z)[bit] > 0:
             self._passed[bit] = t
         else:
@@ -227,7 +228,7 @@ class Mode:
 
     def _stop_sliding(self, t: float, z: Floats, bit: int) -> None:
         self.equations.bits[bit] = ABOVE
-        self.equations.machine.refresh()
+        self.equations.refresh()
         self.equations.bits[bit] = ABOVE if self.equations.guards_at(t, z)[bit] > -1 else BELOW
 
     def _record_changes(self, t: float, before: Floats) -> bool:

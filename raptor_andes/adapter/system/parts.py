@@ -1,7 +1,7 @@
 """Ties a traced model to the devices of one case."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from andes.models.measurement.freqdiv import FreqDiv
@@ -9,6 +9,7 @@ from andes.models.measurement.freqdiv import FreqDiv
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.plugin.options import row_spacing
 from raptor_andes.adapter.system.terminals import Follower, terminal_buses
+from raptor_andes.adapter.tracing.downstream import CEDED, Downstream
 from raptor_andes.adapter.tracing.fading import Terminal
 from raptor_andes.adapter.tracing.model import derivable, trace
 from raptor_andes.adapter.tracing.switches import SLACK
@@ -17,6 +18,14 @@ from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices
 from raptor_andes.tape.machine import Unit
 
 STATUSES = {("value", "u"), ("value", "ue"), ("value", "uf")}
+
+
+class Commanded(NamedTuple):
+    """The devices that a control's devices command."""
+
+    downstream: Downstream
+    part: "Part"
+    devices: Indices  # for each of the control's, or -1
 
 
 class Part:
@@ -37,6 +46,8 @@ class Part:
         self.is_main = equations is None
         self.devices = model.n if equations is None else getattr(model, equations[0]).n
         self.sliding: frozenset[int] = frozenset()
+        self.commanded: list[Commanded] = []  # known once a switch slides
+        self.ceded, self._ceded_states = np.zeros(self.devices), frozenset[str]()
         self.symbolic = symbolic(model, equations, driven, tuple(levels))
 
     def take_out(self, explicit: Mapping[str, bool]) -> None:
@@ -63,9 +74,18 @@ class Part:
         again |= {f"{name} force" for terminal in self.levels for name in terminal.terms}
         return [rows for name, rows in self.extras.items() if name not in again]
 
-    def let_slide(self, bit: int) -> None:
-        self.sliding |= {bit}
-        self.traced = trace(self.symbolic, self.traced.derived, self.sliding)
+    def let_slide(self, bit: int, commanded: list[Commanded]) -> None:
+        self.sliding, self.commanded = self.sliding | {bit}, commanded
+        for downstream, part, devices in commanded:
+            part._ceded_states |= set(downstream.rates)
+            part._retrace()
+            for name in part.traced.tape.addresses:
+                self._addresses[downstream.variable(name)] = part.address(name)[devices]
+        self._retrace()
+
+    def _retrace(self) -> None:
+        commanded = tuple(each.downstream for each in self.commanded)
+        self.traced = trace(self.symbolic, self.traced.derived, self.sliding, commanded, self._ceded_states)
 
     @property
     def has_history(self) -> bool:
@@ -101,7 +121,12 @@ class Part:
                 raise self._wrong_length(".".join(key[1:])) from None
 
     def input(self, key: tuple[Any, ...]) -> Any:
+        if key == CEDED:
+            return self.ceded
         model, (kind, name, *rest) = self.model, key
+        if kind == "downstream":
+            _, part, devices = next(each for each in self.commanded if each.downstream == name)
+            return np.broadcast_to(part.input(rest[0]), part.devices)[devices] if rest[0] else devices >= 0
         if kind == "value":
             return model._input[name]
         if kind in ("real", "imag"):
@@ -117,8 +142,9 @@ class Part:
 
     def changing_inputs(self) -> list[int]:
         """The slots of the inputs whose zeros are not going to last."""
-        changing = STATUSES | self.symbolic.remembered
-        return [slot for key, slot in self.traced.tape.inputs.items() if key in changing]
+        changing = STATUSES | self.symbolic.remembered | {CEDED}
+        keys: Any = self.traced.tape.inputs
+        return [slot for key, slot in keys.items() if (key[2] if key[0] == "downstream" else key) in changing]
 
     def write_reports(self, reports: Floats) -> None:
         values = self.model._input

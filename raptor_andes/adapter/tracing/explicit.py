@@ -4,8 +4,8 @@ from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 from raptor_andes.adapter.tracing.switches import Switch
-from raptor_andes.tape.graph import Node, Op, reachable
-from raptor_andes.tape.rewriting import solve_linear
+from raptor_andes.tape.graph import Graph, Node, Op, reachable
+from raptor_andes.tape.rewriting import Rewriter, solve_linear
 
 _DEEPEST = 20  # assignments in a row; expressions are walked recursively
 _ARITHMETIC = {Op.CONSTANT, Op.INPUT, Op.NEGATE, Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE}
@@ -30,6 +30,13 @@ def explicit_variables(forces: Mapping[str, Node], switches: Sequence[Switch]) -
                     solved[1], coefficient, _reads(nodes, switches), any(map(_bends, nodes))
                 )
     return found
+
+
+def inliner(graph: Graph, explicit: Mapping[str, Explicit], derived: Collection[str]) -> Rewriter:
+    """Puts their values in place of the `derived` variables."""
+    values = {graph.leaf(Op.VARIABLE, name): explicit[name].value for name in derived}
+    inline: Rewriter = Rewriter(lambda node: inline(values[node]) if node in values else None)
+    return inline
 
 
 def assignable(

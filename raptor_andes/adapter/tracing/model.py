@@ -4,7 +4,8 @@ import functools
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-from raptor_andes.adapter.tracing.explicit import assignable
+from raptor_andes.adapter.tracing.downstream import CEDED, Downstream
+from raptor_andes.adapter.tracing.explicit import assignable, inliner
 from raptor_andes.adapter.tracing.sliding import Sliding
 from raptor_andes.adapter.tracing.switches import Kind, hysteresis
 from raptor_andes.adapter.tracing.symbolic import SymbolicModel
@@ -45,19 +46,29 @@ def derivable(model: SymbolicModel, allowed: frozenset[str], undivided: frozense
 
 @functools.cache
 def trace(
-    model: SymbolicModel, derived: tuple[str, ...], may_slide: frozenset[int] = frozenset()
+    model: SymbolicModel,
+    derived: tuple[str, ...],
+    may_slide: frozenset[int] = frozenset(),
+    commanded: tuple[Downstream, ...] = (),
+    ceded: frozenset[str] = frozenset(),
 ) -> TracedModel:
-    values = {model.graph.leaf(Op.VARIABLE, name): model.explicit[name].value for name in derived}
-    inline: Rewriter = Rewriter(lambda node: inline(values[node]) if node in values else None)
+    """`ceded` are the states whose rates a control works out while it slides, as this one may for others."""
+    inline = inliner(model.graph, model.explicit, derived)
     sliding = Sliding(model, may_slide, inline)
 
     def mean(node: Node) -> Node:
         return sliding.mean(inline(node))
 
     forces = {name: mean(node) for name, node in model.forces.items() if name not in derived}
+    forces |= {name: (1 - model.graph.leaf(Op.INPUT, CEDED)) * forces[name] for name in sorted(ceded)}
+    for downstream in commanded:
+        forces |= downstream.forces(sliding)
     guards = [sliding.guard(number) for number in range(len(model.switches))]
     vetoes = [mean(s.veto) for s in model.switches if s.veto is not None]
-    outputs = [*values, *(model.observables or {}).values()]
+    outputs = [
+        *(model.graph.leaf(Op.VARIABLE, name) for name in derived),
+        *(model.observables or {}).values(),
+    ]
     entries, sensed = _entries(model, forces), [mean(node) for node in model.sensed]
     pivots = [model.explicit[name].coefficient[-1] for name in derived]
     at_rows = _following_guards(sliding)

@@ -7,7 +7,7 @@ the model would give on average if every flip were followed.
 
 from collections.abc import Callable, Collection, Mapping
 
-from raptor_andes.adapter.tracing.switches import ABOVE, BELOW, SLACK, SLIDING, Kind, guard_of
+from raptor_andes.adapter.tracing.switches import ABOVE, BELOW, SLACK, SLIDING, Kind, Switch, guard_of
 from raptor_andes.adapter.tracing.symbolic import SymbolicModel
 from raptor_andes.tape.graph import Node, Op, reachable
 from raptor_andes.tape.rewriting import leaves, rebuilt
@@ -38,7 +38,7 @@ class Sliding:
         self._softened: dict[Node, Node] = {}
         # Where two switches of one device slide at once, the last of these is averaged exactly.
         sensed = leaves(map(inline, model.sensed), Op.BIT)
-        self._sides = [_Sides(self, bit, _SWEEPS) for bit in sorted(bits, key=lambda k: (k in sensed, k))]
+        self.sides = [_Sides(self, bit, _SWEEPS) for bit in sorted(bits, key=lambda k: (k in sensed, k))]
 
     def mean(self, node: Node) -> Node:
         return self._combined(node, lambda off, on, share: off + share * (on - off))
@@ -77,9 +77,14 @@ class Sliding:
             self._softened[node] = self._soften(node)
         return self._softened[node]
 
+    def ramp(self, switch: Switch, difference: Node) -> Node:
+        """Stands for a comparison that has no bit to keep its value."""
+        graph, across = self.graph, difference / self.layer + (0 if switch.strict else 1)
+        return -graph.apply(Op.MAXIMUM, -graph.one, -graph.apply(Op.MAXIMUM, graph.zero, across))
+
     def _soften(self, node: Node) -> Node:
         if node.op is not Op.BIT:
-            return _with_shares(node, tuple(map(self.soften, node.args)))
+            return with_shares(node, tuple(map(self.soften, node.args)))
         if node.key not in self.bits:
             return node
         outside = self.graph.apply(Op.LESS, self.graph.constant(SLIDING), node)
@@ -89,12 +94,12 @@ class Sliding:
 
     def _combined(self, node: Node, combine: Callable[[Node, Node, Node], Node]) -> Node:
         if self.bits and node.args and leaves([node], Op.RATE):  # a rate is a mean already
-            return _with_shares(node, tuple(self._combined(arg, combine) for arg in node.args))
+            return with_shares(node, tuple(self._combined(arg, combine) for arg in node.args))
         result = self.soften(node)
-        for sides in self._sides:
+        for sides in self.sides:
             off, on = sides(node)
             if off is not on:
-                result = self.graph.select(_is(sides.bit, SLIDING), combine(off, on, sides.share), result)
+                result = self.graph.select(sides.is_sliding, combine(off, on, sides.share), result)
         return result
 
 
@@ -104,7 +109,7 @@ class _Sides:
     def __init__(self, sliding: Sliding, number: int, sweeps: int) -> None:
         self._sliding, self._model, self._graph = sliding, sliding.model, sliding.graph
         self.bit = self._model.switches[number].bit
-        self.share = sliding.soften(self.bit)
+        self.share, self.is_sliding = sliding.soften(self.bit), _is(self.bit, SLIDING)
         self._earlier_sweep = _Sides(sliding, number, sweeps - 1) if sweeps > 1 else None
         self._known: dict[Node, Pair] = {self.bit: (self._graph.zero, self._graph.one)}
         self._open: set[Node] = set()
@@ -128,7 +133,7 @@ class _Sides:
 
     def _operation(self, node: Node, found: Mapping[Node, Pair]) -> Pair:
         off, on = zip(*(found[arg] for arg in node.args), strict=True)
-        return self._same(node) if off == on else (_with_shares(node, off), _with_shares(node, on))
+        return self._same(node) if off == on else (with_shares(node, off), with_shares(node, on))
 
     def _leaf(self, node: Node) -> Pair:
         model = self._model
@@ -159,12 +164,10 @@ class _Sides:
         if bit.key in sliding.bits:
             is_apart += _differ(off, sliding.difference(bit.key), sliding.slack)
 
-        def side(difference: Node) -> Node:
-            ramp = difference / sliding.layer + (0 if switch.strict else 1)
-            share = -graph.apply(Op.MAXIMUM, -graph.one, -graph.apply(Op.MAXIMUM, graph.zero, ramp))
-            return graph.select(is_apart, share, sliding.soften(bit))
-
-        return side(off), side(on)
+        off, on = (
+            graph.select(is_apart, sliding.ramp(switch, side), sliding.soften(bit)) for side in (off, on)
+        )
+        return off, on
 
     def _variable(self, mean: Node) -> Pair | None:
         explicit = self._model.explicit[mean.key]
@@ -199,9 +202,9 @@ class _Sides:
         return off, on
 
 
-def _with_shares(node: Node, args: tuple[Node, ...]) -> Node:
+def with_shares(node: Node, args: tuple[Node, ...]) -> Node:
     """With other arguments. A condition among them may now lie between 0 and 1."""
-    graph = node.graph
+    graph = args[0].graph
     if node.op is not Op.SELECT or args[0] is node.args[0]:
         return rebuilt(node, args)
     condition, a, b = args

@@ -38,6 +38,7 @@ class SymbolicModel:
     touched: frozenset[Hashable]  # the variables that it reads, or adds a term to
     reads_time: bool  # outside a comparison
     algebraic: frozenset[str]  # its own variables that are no states
+    states: frozenset[str]  # its own
     holds: dict[Node, Hold]
     timers: dict[Node, Timer]
 
@@ -164,7 +165,7 @@ class _Tracing:
             scope.graph, self._hosted, scope.extras, switches, forces, self._diag_eps(), observables, reports,
             scope.remembered, sensed, explicit_variables({name: forces[name] for name in own}, switches),
             frozenset([*forces, *leaves(roots, Op.VARIABLE)]), bool(leaves(forces.values(), Op.TIME)),
-            frozenset(model.algebs), holds, timers,
+            frozenset(model.algebs), frozenset(model.states), holds, timers,
         )  # fmt: skip
 
     def _equations(self) -> dict[str, Node]:
