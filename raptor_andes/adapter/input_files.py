@@ -12,12 +12,12 @@ MEGABYTE = 10**6
 
 def content_of(path: Path, most_bytes: int) -> bytes:
     try:
-        if not path.is_file():
-            raise Inaccessible(f"There is no file {str(path)!r}.")
-        check_file_size(path, most_bytes)
-        return path.read_bytes()
+        if path.is_file():
+            check_file_size(path, most_bytes)
+            return path.read_bytes()
     except OSError as error:
         raise Inaccessible(f"{path} could not be read: {error.strerror}.") from error
+    raise Inaccessible(f"There is no file {str(path)!r}.")
 
 
 def check_file_size(path: Path, most_bytes: int) -> None:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 
 import raptor_andes
-from tests.adapter.support import KUNDUR
+from tests.adapter.support import KUNDUR, build
 
 ANDES = shutil.which("andes", path=Path(sys.executable).parent)
 CASE = andes.get_case(KUNDUR)
@@ -117,3 +118,13 @@ def test_the_progress_bar_moves(monkeypatch):
     monkeypatch.setattr("raptor_andes.adapter.run.routine.get_tqdm", lambda _: (Bar, False))
     andes.run(CASE, routine="tds", method="raptor", no_output=True)
     assert len(Bar.steps) > 10 and sum(Bar.steps) == 100
+
+
+def test_ctrl_c_as_a_run_ends_is_not_lost(monkeypatch):
+    monkeypatch.setattr(
+        "raptor_andes.adapter.run.routine._hand_over", lambda *_: signal.raise_signal(signal.SIGINT)
+    )
+    system = build(tf=0.1)
+    with pytest.raises(KeyboardInterrupt):
+        system.TDS.run()
+    assert system.dae.ts.t[-1] == 0.1

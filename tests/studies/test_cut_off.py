@@ -46,6 +46,24 @@ def test_a_part_without_a_solution_leaves_the_rest_as_if_its_buses_were_tripped(
     assert episodes.system.GENCLS.ue.v.all()
 
 
+def test_a_fault_that_stays_on_a_part_that_is_cut_off_changes_nothing(town):
+    episodes, strict = loaded(town()), {"voltage": {"lowest": [[0.05, 0.999]]}}
+    cleared, lasting = (
+        row_of(episodes, ("bus fault", 4, 0.05, end, 0.05j), TRIP, tf=2, criteria=strict)
+        for end in (0.1, 1.5)
+    )
+    assert all("voltage 0.968 pu at Bus 1" in row["violations"] for row in (cleared, lasting))
+    assert lasting["lowest_voltage_pu"] == approx(cleared["lowest_voltage_pu"], abs=1e-4)
+
+
+def test_a_long_feeder_with_little_load_is_not_the_part_that_is_judged(smib):
+    grid = json.loads(smib().read_text())
+    grid["Bus"] += [{"idx": bus} for bus in (3, 4, 5)]
+    grid["Line"] += [{"idx": f"to {bus}", "bus1": bus - 1, "bus2": bus, "x": 0.05} for bus in (3, 4, 5)]
+    row = row_of(loaded(smib(**grid | {"PQ": [{"bus": 5, "p0": 0.04}]})), ("line trip", "to 3", 0.1), tf=1)
+    assert (row["verdict"], row["load_lost_mw"], row["generation_lost_mw"]) == ("stable", 4, 0)
+
+
 def test_cct_and_rerun_get_past_such_a_part(town):
     options = {"tf": 2, "config_option": CONSTANT_POWER}
     found = raptor_andes.cct(town(), 3, open_line="tie", longest=0.2, reactance=1, resolution=0.1, **options)

@@ -64,8 +64,8 @@ def test_a_swing_that_grows_out_of_nothing_is_found_once_it_is_large_enough():
 
 
 def test_many_machines_need_a_margin_to_pass_on_a_short_run():
-    short, usual = judged(swing(5, 0.7, 4, np.linspace(-1, 1, 30)), (8, 9))
-    assert short == (None, False) and usual[0].percent == approx(4)
+    short, usual, long = judged(swing(5, 0.7, 4, np.linspace(-1, 1, 30)), (8, 9, 15))
+    assert short == usual == (None, False) and long[0].percent == approx(4)
 
 
 @pytest.mark.parametrize(("case", "bus"), [("kundur/kundur_full.xlsx", 7), ("npcc/npcc.xlsx", 72)])

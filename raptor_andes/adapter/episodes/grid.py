@@ -17,6 +17,7 @@ from raptor_andes.simd.arrays import Floats, Indices, Mask
 
 _GENERATORS, _LOADS = ("SynGen", "RenGen", "DG"), ("StaticLoad", "DynLoad", "Motor")
 _ENDLESS = 1e12  # seconds of starting time, for a source that no power can move
+_MINOR = 0.25  # of the power in the island that has most
 _CEASED = 0.01  # of its output: an inverter that has blocked itself stays in service
 _NAMED_CIRCUIT = re.compile(r"\d+ to \d+.* circuit (.+)")  # as a conversion names a line
 _NAMED_ID = re.compile(r"(?:load|shunt|switched shunt) (.+) at bus \d+")
@@ -89,6 +90,11 @@ class Grid:
         self._injecting = models_of(system, *_GENERATORS, "StaticGen", *_LOADS)
         # To the kW, since the default criteria come from these, and must be the same on every machine.
         self._at_rest = [self._megawatts(model).round(3) for model in self._injecting]
+        self._bus_megawatts = np.bincount(  # generation and load together
+            _joined([self._places(model) for model in self._injecting]),
+            np.abs(_joined(self._at_rest, float)),
+            system.Bus.n,
+        )
         self._home = np.ones(system.Bus.n, dtype=bool)
         self.whole = self.island()
 
@@ -120,9 +126,13 @@ class Grid:
         )
 
     def judged(self, islands: Indices) -> Mask:
-        """The buses of the largest island that has one at home. `islands` numbers each bus's."""
-        sizes = np.bincount(islands) * (np.bincount(islands, self._home) > 0)
-        return islands == sizes.argmax()
+        """The buses of the largest island that has one at home. `islands` numbers each bus's.
+
+        A long feeder can have more buses than the grid behind it, so one with little power does not count.
+        """
+        at_home = np.bincount(islands, self._home) > 0
+        megawatts = np.bincount(islands, self._bus_megawatts) * at_home
+        return islands == (np.bincount(islands) * at_home * (megawatts >= _MINOR * megawatts.max())).argmax()
 
     @functools.cached_property
     def reliance(self) -> Reliance:

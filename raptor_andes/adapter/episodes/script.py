@@ -93,9 +93,16 @@ class Script:
         model = self._system.models[device.model]
         return float(np.hypot(model.a.e, model.v.e)[model.uid[device.idx]])
 
-    @property
-    def is_faulted(self) -> bool:
-        return bool(self._system.Fault.uf.v.any())
+    def is_faulted(self, buses: Mask) -> bool:
+        """Whether a fault is on at one of these."""
+        return bool(self._system.Fault.uf.v[self._first + np.flatnonzero(buses)].any())
+
+    def touches(self, buses: Mask, after: float, until: float) -> bool:
+        """Whether anything happens at one of these buses in that time."""
+        events = [(each.t, each.device) for each in self.switchings]
+        events += [(t, short.device) for short in self._shorts for t in (short.start, short.clear)]
+        touched = (bus for t, device in events if after < t <= until for bus in device.buses or (device.idx,))
+        return any(buses[self._system.Bus.uid[bus]] for bus in touched)
 
     def _act(self, is_time: Mask) -> bool:
         if not np.any(is_time):

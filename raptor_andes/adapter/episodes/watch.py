@@ -40,6 +40,7 @@ class Watch:
         self.parting: Parting | None = None
         self._stages: list[tuple[Island, bool, list[tuple]]] = []
         self._acts: int | None = None
+        self._latest_event = -math.inf
         self._test.restart()
 
     def __call__(self, piece: Piece, place: Indices) -> str | None:
@@ -52,9 +53,7 @@ class Watch:
         times, (buses, angles, _) = times[order], self._cuts
         values = piece(times, place[self._addresses])
         if self._acts != self._script.acts:
-            self._acts, island, faulted = self._script.acts, self._grid.island(), self._script.is_faulted
-            self._stages.append((island, faulted, []))
-            self.parting = self._test.begin(piece.start, values[0, :angles], island, faulted)
+            self._after_event(piece.start, values[0, :angles])
         self.parting = self.parting or self._test.first(times, values[:, :angles])
         count = len(times) if self.parting is None else 1 + int(times.searchsorted(self.parting.t))
         island, _, samples = self._stages[-1]
@@ -62,6 +61,15 @@ class Watch:
         mean, rest = values[:count, :buses] @ island.buses, values[:count, buses:].copy()
         samples.append((times[:count], order[:count] >= len(_SHARES), mean, rest))
         return None if self.parting is None else "Synchronism is lost."
+
+    def _after_event(self, t: float, angles: Floats) -> None:
+        """What happens in a part that is cut off begins no stage, and suspends no criterion."""
+        script, island, since = self._script, self._grid.island(), self._latest_event
+        self._acts, self._latest_event = script.acts, t
+        if not self._stages or script.touches(island.buses | self._stages[-1][0].buses, since, t):
+            faulted = script.is_faulted(island.buses)
+            self._stages.append((island, faulted, []))
+            self.parting = self._test.begin(t, angles, island, faulted)
 
     def stages(self) -> list[Stage]:
         stages = []

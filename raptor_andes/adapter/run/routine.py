@@ -185,6 +185,7 @@ class _Monitor:
 
     def __init__(self, tds: Any) -> None:
         self._tds, self._interrupted, self._shown = tds, False, 0
+        self._is_answered = False
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[None]:
@@ -201,9 +202,12 @@ class _Monitor:
         finally:
             if ours:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
+        if self._interrupted and not self._is_answered:  # it came as the run was ending, and is the caller's
+            raise KeyboardInterrupt
 
     def show(self, t: float) -> None:
         if self._interrupted:
+            self._is_answered = True
             raise KeyboardInterrupt
         bar, end = self._tds.pbar, self._tds.config.tf
         if bar is not None and (percent := int(100 * t / end) if end else 100) > self._shown:
@@ -217,5 +221,6 @@ class _Monitor:
 
     def _interrupt(self, number: int, frame: Any) -> None:
         if self._interrupted:
+            self._is_answered = True
             raise KeyboardInterrupt
         self._interrupted = True

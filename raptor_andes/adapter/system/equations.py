@@ -102,7 +102,8 @@ class Equations:
         for _, ceded, slots in self._ceding:
             ceded[:] = slots[:] = 0.0
         for (number, devices), ceded, slots in self._ceding:
-            slides = (self.bits_of(number) == SLIDING).any(axis=0) & (devices >= 0)
+            sensed = self.bits_of(number)[self.parts[number].mode_switches]
+            slides = (sensed == SLIDING).any(axis=0) & (devices >= 0)
             ceded[devices[slides]] = slots[devices[slides]] = 1.0
         self.machine.refresh()
 

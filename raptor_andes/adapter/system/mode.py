@@ -204,7 +204,8 @@ class Mode:
         number, switch, _ = self.equations.locate_bit(bit)
         part = self.equations.parts[number]
         if switch not in part.sliding:
-            part.let_slide(switch, part.commanded or commanded_by(part, self.equations.parts))
+            is_first = switch in part.mode_switches and not part.commanded
+            part.let_slide(switch, commanded_by(part, self.equations.parts) if is_first else part.commanded)
             self._may_slide = True
             bits, self.equations = self.equations.bits, self._rebuild()
             self.equations.bits[:] = bits

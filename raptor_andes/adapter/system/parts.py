@@ -1,5 +1,6 @@
 """Ties a traced model to the devices of one case."""
 
+import functools
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,8 +11,10 @@ from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.plugin.options import row_spacing
 from raptor_andes.adapter.system.terminals import Follower, terminal_buses
 from raptor_andes.adapter.tracing.downstream import CEDED, Downstream
+from raptor_andes.adapter.tracing.explicit import inliner
 from raptor_andes.adapter.tracing.fading import Terminal
 from raptor_andes.adapter.tracing.model import derivable, trace
+from raptor_andes.adapter.tracing.sliding import sensed_bits
 from raptor_andes.adapter.tracing.switches import SLACK
 from raptor_andes.adapter.tracing.symbolic import symbolic
 from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices
@@ -82,6 +85,13 @@ class Part:
             for name in part.traced.tape.addresses:
                 self._addresses[downstream.variable(name)] = part.address(name)[devices]
         self._retrace()
+
+    @functools.cached_property
+    def mode_switches(self) -> list[int]:
+        """Those that a hold or a timer reads outright, and not by way of a switch that slides."""
+        return sensed_bits(
+            self.symbolic, inliner(self.symbolic.graph, self.symbolic.explicit, self.traced.derived)
+        )
 
     def _retrace(self) -> None:
         commanded = tuple(each.downstream for each in self.commanded)

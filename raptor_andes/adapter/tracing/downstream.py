@@ -2,11 +2,14 @@
 
 A converter whose current may rise only slowly does not follow the mean of a command that jumps up and down.
 So while the control slides, it works out that device's rates for each side, in place of the device itself.
+That is done for the switches that a hold or a timer senses: those change a control's mode, and its commands
+with it. Most others only stop an integral, and are better left to the device's own switches.
 """
 
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from raptor_andes.adapter.tracing.explicit import inliner
 from raptor_andes.adapter.tracing.sliding import Sliding, with_shares
@@ -46,10 +49,10 @@ class Downstream:
         return f"{self.name}.{name}"
 
     def forces(self, control: Sliding) -> dict[str, Node]:
-        """What the control adds to those states' equations. It is zero unless one of its switches slides."""
+        """What the control adds to those states' equations. It is zero unless a sensed switch slides."""
         graph = control.graph
         forces = dict.fromkeys(self.rates, graph.zero)
-        for sides in control.sides:
+        for sides in (each for each in control.sides if each.bit.key in control.sensed):
             gaps = {}
             for term, own in self.commands:
                 off, on = sides(control.inline(control.model.forces[term]))
@@ -68,7 +71,7 @@ class Downstream:
         return inliner(self.model.graph, self.model.explicit, self.derived)
 
     def _bits_behind(self, node: Node) -> list[int]:
-        bits = list(leaves([node], Op.BIT))
+        bits: list[Any] = leaves([node], Op.BIT)
         for bit in bits:
             if (difference := self.model.switches[bit].difference) is not None:
                 bits += [other for other in leaves([self._inline(difference)], Op.BIT) if other not in bits]

@@ -6,6 +6,7 @@ the model would give on average if every flip were followed.
 """
 
 from collections.abc import Callable, Collection, Mapping
+from typing import Any
 
 from raptor_andes.adapter.tracing.switches import ABOVE, BELOW, SLACK, SLIDING, Kind, Switch, guard_of
 from raptor_andes.adapter.tracing.symbolic import SymbolicModel
@@ -27,6 +28,10 @@ def layer_width(slack: float) -> float:
     return max(_LAYER_SLACKS * slack, _THINNEST)
 
 
+def sensed_bits(model: SymbolicModel, inline: Callable[[Node], Node]) -> list[Any]:
+    return leaves(map(inline, model.sensed), Op.BIT)
+
+
 class Sliding:
     """The expressions that it takes and gives are in terms of the unknowns. `inline` makes them so."""
 
@@ -37,7 +42,7 @@ class Sliding:
         self.layer = graph.apply(Op.MAXIMUM, _LAYER_SLACKS * self.slack, graph.constant(_THINNEST))
         self._softened: dict[Node, Node] = {}
         # Where two switches of one device slide at once, the last of these is averaged exactly.
-        sensed = leaves(map(inline, model.sensed), Op.BIT)
+        self.sensed = sensed = sensed_bits(model, inline)
         self.sides = [_Sides(self, bit, _SWEEPS) for bit in sorted(bits, key=lambda k: (k in sensed, k))]
 
     def mean(self, node: Node) -> Node:

@@ -14,7 +14,7 @@ _SLOWEST, _FASTEST = 0.1, 3.0  # Hz
 _LEAST_WINDOW, _AMPLE_WINDOW = 2.0, 7.5  # seconds
 _FIRST_WINDOW, _LONGEST_WINDOW = 9.0, 15.0  # seconds; the first is all that a run of the usual length has
 _PER_SOURCE = 0.2  # seconds more of a short window
-_MANY, _MARGIN = 20, 1.5  # sources; and times the limit, for them to pass on less than the first window
+_MANY, _MARGIN = 20, 1.5  # sources; and times the limit, for them to pass on less than a long window
 _LEFT_OUT = 1 / 9  # of a window, in the fits that must find a swing again
 _SAME = 0.02  # of an eigenvalue, for two fits of the first window; longer ones must agree more closely
 _MINOR = 0.2  # of the largest swing
@@ -59,7 +59,7 @@ def _is_long_enough(angles: Floats, smallest: float, percent: float, limit: floa
     """Many machines have swings that are close. A short fit takes them for one, which is better damped."""
     seconds, sources = len(angles) / RATE, angles.shape[1]
     if seconds >= _AMPLE_WINDOW:
-        is_crowded = sources > _MANY and seconds < _FIRST_WINDOW - 1 / RATE
+        is_crowded = sources > _MANY and seconds < _LONGEST_WINDOW - 1 / RATE
         return not (is_crowded and limit <= percent < _MARGIN * limit)
     later, _ = _search(angles[len(angles) // 4 :], smallest, math.inf)  # shows how far the first may be off
     ample = 3 * limit + 1

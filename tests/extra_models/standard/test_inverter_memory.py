@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from andes.utils.snapshot import load_ss, save_ss
 
+import raptor_andes
 from tests.extra_models.standard.bench import Bench
 from tests.extra_models.standard.test_corrected_renewables import BASE, CONVERTER, DIP, SHORT_TABLE, WIND, add
 
@@ -106,3 +107,30 @@ def test_both_methods_hold_the_same_limit_after_a_slide_along_vdip():
         np.sqrt(1 - 0.85**2), abs=0.05
     )  # 8 times a sag of 0.1 pu, on top of the start
     assert slid("trapezoid", 5e-4) == pytest.approx(ours, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "ramps, plant",
+    [({"Rrpwr": 1}, None), ({"Iqrmax": 2, "Iqrmin": -2}, None), ({}, {"Vfrz": 0.9})],
+    ids=["active ramp", "reactive ramp", "plant control on the same threshold"],
+)
+def test_a_slide_gives_what_following_every_flip_does(ramps, plant, monkeypatch):
+    """The reference follows every flip, with a hysteresis wide enough to get through."""
+
+    regulator = {"QFLAG": 1, "VFLAG": 0, "Kvp": 0, "Kvi": 40} if plant else {}
+
+    def powers():
+        bench = Bench()
+        data = {"Vdip": 0.9, "Kqv": 8, "dbd1": 0, "dbd2": 0, "Trv": 0.005, "Imax": 0.9}
+        add(bench, "weak", {"Lvplsw": 0} | ramps, WIND, data | regulator, plant)
+        bench.system.Line.x.v[-1] = 0.08
+        bench.step(0.01, "Slack", "weak grid", "v0", -0.14 if plant else -0.11)
+        system = bench.start().run("raptor", 0.1).system
+        slides = any("normal lower sliding" in each.limit for each in raptor_andes.stats(system).events)
+        converter, control = system.REGCA1_PSSE, system.REECA1_PSSE
+        return slides, np.hstack([converter.Pe.v, converter.Qe.v, control.Iq_regulated_x.v]) / BASE
+
+    slides, mean = powers()
+    monkeypatch.setattr("raptor_andes.adapter.system.mode._CHATTER_FLIPS", 10**9)
+    monkeypatch.setattr("raptor_andes.adapter.run.engine._SLACK", 10.0)
+    assert slides and powers() == (False, pytest.approx(mean, abs=3e-3))
