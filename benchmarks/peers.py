@@ -17,9 +17,9 @@ import scipy.integrate
 
 from benchmarks.compiled_ode import CompiledOde, Functions
 from benchmarks.harness import Contender, Run, Setting
-from raptor_andes.standalone import jax_problem as _jax_problem
-from raptor_andes.standalone.jax_import import float64, jax, jnp
 from raptor_andes.standalone.models import Scenario
+from raptor_andes.standalone.problems import jax_problem as _jax_problem
+from raptor_andes.standalone.tracing.jax_import import float64, jax, jnp
 
 _MOST_STEPS = 500_000  # between two events; only so that a hopeless run ends
 _SAME_TIME = 1e-13  # LSODA and CVODE refuse a first output time this near the start

@@ -10,8 +10,8 @@ from benchmarks.ieee.loops import LoopedODE
 from benchmarks.ieee.reduced import Inputs, reduced_ode
 from benchmarks.ieee.sparse_dae import sparse_dae
 from benchmarks.standalone.generated import compiled_ode
-from raptor_andes.standalone.jax_import import float64, jax
 from raptor_andes.standalone.models import emt_machine
+from raptor_andes.standalone.tracing.jax_import import float64, jax
 
 
 @cache

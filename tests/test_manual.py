@@ -177,7 +177,8 @@ class Reader:
 @pytest.fixture
 def reader(tmp_path, monkeypatch, capsys, caplog):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("raptor_andes.studies.workers._cores", lambda: 1)  # a worker takes seconds to start
+    # A worker takes seconds to start.
+    monkeypatch.setattr("raptor_andes.studies.running.workers._cores", lambda: 1)
     monkeypatch.setattr(plt, "show", lambda: None)
     logger = logging.getLogger("andes")  # the `andes` command sets it up for a whole process
     monkeypatch.setattr(logger, "handlers", [])

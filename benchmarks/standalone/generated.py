@@ -8,9 +8,9 @@ import numba
 import numpy as np
 
 from benchmarks.compiled_ode import STATES, VECTOR, CompiledOde, Functions, compiled, entry_point
-from raptor_andes.standalone.jax_import import float64, jax
 from raptor_andes.standalone.models import Scenario
-from raptor_andes.standalone.translation import Translator
+from raptor_andes.standalone.tracing.jax_import import float64, jax
+from raptor_andes.standalone.tracing.translation import Translator
 from raptor_andes.tape.derivatives import gradients
 from raptor_andes.tape.graph import Graph, Node, Op, reachable
 

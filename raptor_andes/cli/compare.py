@@ -26,7 +26,7 @@ def run(arguments: argparse.Namespace) -> int:
     from raptor_andes.studies.comparison import compare
 
     if "plot" in arguments:
-        from raptor_andes.studies.plots import check_path
+        from raptor_andes.studies.report.plots import check_path
 
         check_path(arguments.plot)
     result = compare(**keywords(arguments, "plot", "json"))

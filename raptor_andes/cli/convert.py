@@ -17,7 +17,7 @@ def run(arguments: argparse.Namespace) -> int:
     from raptor_andes.psse import tables
     from raptor_andes.psse.conversion import require_raw
     from raptor_andes.psse.examination import examine
-    from raptor_andes.psse.keeping import keep_findings
+    from raptor_andes.psse.findings.provenance import keep_findings
 
     case, output = case_of(arguments), Path(arguments.output)
     require_raw(case)

@@ -25,7 +25,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from raptor_andes.studies.plots import check_path
+    from raptor_andes.studies.report.plots import check_path
     from raptor_andes.studies.rerunning import rerun
 
     check_path(arguments.plot)

@@ -61,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
     from raptor_andes.studies.screening import screen
 
     if "plot" in arguments:
-        from raptor_andes.studies import plots
+        from raptor_andes.studies.report import plots
 
         plots.check_path(arguments.plot)
     try:
@@ -77,7 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _print_worst(table: Any, top: int) -> None:
-    from raptor_andes.studies.standing import summary
+    from raptor_andes.studies.results.status import summary
 
     shown = table[(table.verdict == "failed") | (table.index < top)] if top > 0 else table
     print_rows(shown.to_dict("records"), table.attrs["common_note"])

@@ -1,1 +1,1 @@
-"""Private. How every output is written, so that a full disk or Ctrl-C destroys nothing."""
+"""Private. Writes every output as a draft, so that a full disk or Ctrl-C destroys nothing."""

@@ -1,1 +1,1 @@
-"""Private. The method itself, for any `Problem`."""
+"""Private. The RAPTOR method for any `Problem`. `loop` drives it, with the parts that `presets` choose."""

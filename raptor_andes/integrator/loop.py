@@ -1,29 +1,24 @@
 """The one interval loop."""
 
-import functools
 import itertools
 import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from raptor_andes.integrator.events.locator import Events
+from raptor_andes.integrator.events.poles import bridge
+from raptor_andes.integrator.events.restart import Amend, Restart
 from raptor_andes.integrator.linear.linearization import ShiftedSolver
 from raptor_andes.integrator.linear.sparse_lu import SparseShifted
-from raptor_andes.integrator.method import Context, Interval, Start, Trial
-from raptor_andes.integrator.poles import bridge
-from raptor_andes.integrator.presets import Preset, for_plants, tuned
+from raptor_andes.integrator.method import Context, Interval, Multirate, Start, Trial
+from raptor_andes.integrator.presets import Preset, tuned
 from raptor_andes.integrator.problem import Problem
-from raptor_andes.integrator.restart import Amend, Restart
 from raptor_andes.integrator.settings import IntegrationFailure, Settings, worst_row
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices
-
-if TYPE_CHECKING:
-    from raptor_andes.integrator.local.crossings import LocalCrossings
 
 _logger = logging.getLogger("andes.raptor")
 
@@ -52,6 +47,7 @@ class Integrator:
         settings: Settings,
         preset: Preset = tuned,
         solver: ShiftedSolver | None = None,
+        multirate: Callable[[Context, Events], Multirate] | None = None,
     ) -> None:
         self.problem = problem
         self.solver = solver or SparseShifted()
@@ -61,7 +57,7 @@ class Integrator:
         self._events = Events(problem)
         self._restart = Restart(self._context, self._events)
         self.second_look: Callable[[float, Floats], Amend] | None = None  # for a restart that has no guess
-        self._divides = preset is tuned
+        self._multirate = multirate(self._context, self._events) if multirate else None
         self._length: float | None = None
         self._previous: Piece | None = None
         self._stalls = 0  # changes of mode in a row that took no time
@@ -170,22 +166,11 @@ class Integrator:
         if kept == 1:
             return Interval(trial.piece().until(whole), crossed), kept, math.inf
         cut = Interval(trial.piece().until(min(self.t + kept * trial.length, whole)), crossed)
-        if not (self._divides and (division := self.problem.division())):
+        if self._multirate is None:
             return cut, kept, math.inf
-        interval, reach = self._local.resolve(division, trial, whole, cut)
+        interval, reach = self._multirate.resolve(trial, whole, cut)
         end = interval.piece.end
         return interval, 1.0 if end == whole else (end - self.t) / trial.length, reach
-
-    @functools.cached_property
-    def _local(self) -> "LocalCrossings":
-        from raptor_andes.integrator.local.crossings import LocalCrossings  # a small problem starts sooner
-
-        return LocalCrossings(self._context, self._events, self._for_plant)
-
-    def _for_plant(self, plant: Problem) -> "Integrator":
-        return Integrator(
-            plant, replace(self.settings, bridges_poles=False, least_progress=-math.inf), for_plants
-        )
 
     def _propose(self, start: Start, stop: float) -> float:
         length = self._length or math.inf

@@ -111,6 +111,14 @@ class Controller(Protocol):
         """A shorter length. The error is infinite if the solve failed."""
 
 
+class Multirate(Protocol):
+    def resolve(self, trial: Trial, end: float, cut: Interval) -> tuple[Interval, float]:
+        """The interval up to `end`, or as far as it holds, and the longest that the next should be.
+
+        `cut` ends at the first crossing, and stands if nothing longer does.
+        """
+
+
 @dataclass(frozen=True)
 class Method:
     shapes: ShapeRule

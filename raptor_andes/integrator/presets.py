@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 
-from raptor_andes.integrator.acceptance import OffNodeResidual
 from raptor_andes.integrator.basis.shapes import ExcitedMotion, FixedBasis, ladder_basis
-from raptor_andes.integrator.chord import Chord
-from raptor_andes.integrator.controller import PIController
 from raptor_andes.integrator.method import Context, Method
 from raptor_andes.integrator.paper.recipes import RECIPES, Recipe
+from raptor_andes.integrator.step.acceptance import OffNodeResidual
+from raptor_andes.integrator.step.chord import Chord
+from raptor_andes.integrator.step.controller import PIController
 
 Preset = Callable[[Context], Method]
 PARTS = tuple(field.name for field in fields(Method))
@@ -17,7 +17,9 @@ BASES = ("gaussian", "chebyshev", "legendre")
 
 def tuned(context: Context) -> Method:
     if context.problem.is_small:
-        from raptor_andes.integrator.turning import TurningChord  # a grid does without its kernels
+        from raptor_andes.integrator.step.stage_jacobians import (
+            TurningChord,  # a grid does without its kernels
+        )
 
         chord: Chord = TurningChord(context)
     else:

@@ -2,13 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices
-
-if TYPE_CHECKING:
-    from raptor_andes.integrator.local.division import Division
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +67,6 @@ class Problem(Protocol):
 
         Its `derive` leaves the values in its field `derived`.
         """
-        return None
-
-    def division(self) -> "Division | None":
-        """Its plants, if it is large enough to gain by them."""
         return None
 
     def name_of(self, variable: int) -> str:

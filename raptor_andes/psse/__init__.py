@@ -1,1 +1,1 @@
-"""Private: reading PSS/E's raw and dyr files, and the findings about them."""
+"""Private. Turns PSS/E's raw, dyr and con files into an ordinary ANDES case, and says what was lost."""

@@ -10,10 +10,10 @@ import andes.io
 
 from raptor_andes.adapter.episodes.case_files import Case, empty_system, quiet, refusing
 from raptor_andes.adapter.errors import Refused
-from raptor_andes.psse.dynamics import add_dynamics
-from raptor_andes.psse.findings import Finding
-from raptor_andes.psse.static_devices import add_grid
-from raptor_andes.psse.step_up import add_step_ups
+from raptor_andes.psse.dyr.devices import add_dynamics
+from raptor_andes.psse.findings.finding import Finding
+from raptor_andes.psse.raw.static_devices import add_grid
+from raptor_andes.psse.raw.step_up import add_step_ups
 from raptor_andes.psse.tables import Tables, tables_of
 
 _ANDES_READERS = {".json": andes.io.json, ".xlsx": andes.io.xlsx}

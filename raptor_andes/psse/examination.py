@@ -10,13 +10,13 @@ import numpy as np
 from raptor_andes.adapter.episodes.case_files import Case, opened
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.misreadings import misreadings
-from raptor_andes.psse.collapse import require_sound_flow
 from raptor_andes.psse.conversion import convert, generation, is_raw, require_raw
-from raptor_andes.psse.findings import Finding
-from raptor_andes.psse.keeping import keep_findings, keep_origin, kept_findings
-from raptor_andes.psse.reactances import impossible_reactances
-from raptor_andes.psse.report import Report
-from raptor_andes.psse.start import Widening, initialise, start_findings
+from raptor_andes.psse.findings.finding import Finding
+from raptor_andes.psse.findings.provenance import keep_findings, keep_origin, kept_findings
+from raptor_andes.psse.findings.reactances import impossible_reactances
+from raptor_andes.psse.findings.report import Report
+from raptor_andes.psse.findings.start import Widening, initialise, start_findings
+from raptor_andes.psse.flow.collapse import require_sound_flow
 from raptor_andes.psse.tables import Tables, as_json
 
 PSSE, ANDES = "psse", "andes"  # whose reading of raw and dyr files holds

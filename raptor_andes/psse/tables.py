@@ -12,7 +12,7 @@ from raptor_andes.adapter.episodes.case_files import BASES
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.files.drafts import draft, may_write
 from raptor_andes.files.workbooks import workbook_bytes
-from raptor_andes.psse.findings import Finding
+from raptor_andes.psse.findings.finding import Finding
 
 Tables = dict[str, list[dict[str, Any]]]
 CONFIG = "_config"

@@ -10,12 +10,12 @@ import numpy as np
 from raptor_andes.integrator.settings import Counts, IntegrationFailure
 from raptor_andes.simd.arrays import Floats
 from raptor_andes.standalone.events import StateEvent, as_state_event
-from raptor_andes.standalone.jax_import import float64
-from raptor_andes.standalone.jax_problem import EVALUATORS, Equations, JaxProblem
-from raptor_andes.standalone.mass_matrix import MassMatrix
 from raptor_andes.standalone.options import absolute_tolerance, build_integrator, one_of, whole_number
+from raptor_andes.standalone.problems.jax_problem import EVALUATORS, Equations, JaxProblem
+from raptor_andes.standalone.problems.mass_matrix import MassMatrix
 from raptor_andes.standalone.result import DaeResult, DaeSolution
-from raptor_andes.standalone.run import Run, Stopped, Terminated
+from raptor_andes.standalone.stepping.run import Run, Stopped, Terminated
+from raptor_andes.standalone.tracing.jax_import import float64
 
 
 def solve_dae(

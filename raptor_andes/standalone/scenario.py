@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from raptor_andes.standalone.jax_import import Array, jax
+from raptor_andes.standalone.tracing.jax_import import Array, jax
 
 if TYPE_CHECKING:
     from raptor_andes.standalone.result import DaeResult

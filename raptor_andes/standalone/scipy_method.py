@@ -11,9 +11,9 @@ from scipy.integrate import DenseOutput, OdeSolver
 from raptor_andes.integrator.settings import IntegrationFailure
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import Floats
-from raptor_andes.standalone.chatter import ChatterWatch
-from raptor_andes.standalone.numpy_problem import NumpyProblem
 from raptor_andes.standalone.options import build_integrator, cannot_step
+from raptor_andes.standalone.problems.numpy_problem import NumpyProblem
+from raptor_andes.standalone.stepping.chatter import ChatterWatch
 
 
 class Raptor(OdeSolver):

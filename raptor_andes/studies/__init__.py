@@ -1,1 +1,1 @@
-"""Private. Studies of many runs; `raptor_andes` exports their functions."""
+"""Private. Studies of many runs, one module a command: `screening`, `rerunning`, `clearing`, `comparison`."""

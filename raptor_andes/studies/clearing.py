@@ -21,7 +21,7 @@ from raptor_andes.studies.events.base import START, after
 from raptor_andes.studies.events.bus_fault import BusFault
 from raptor_andes.studies.events.line_trip import LineTrip
 from raptor_andes.studies.naming import Finder
-from raptor_andes.studies.outcome import (
+from raptor_andes.studies.running.outcome import (
     FAILED,
     STABLE,
     UNSTABLE,
@@ -30,9 +30,9 @@ from raptor_andes.studies.outcome import (
     left_over,
     with_fading_if_needed,
 )
-from raptor_andes.studies.preparation import OFF_REST, Ending, prepare
-from raptor_andes.studies.reading import attributes, read
-from raptor_andes.studies.workers import Crash, check_workers, run_all
+from raptor_andes.studies.running.preparation import OFF_REST, Ending, prepare
+from raptor_andes.studies.running.reading import attributes, read
+from raptor_andes.studies.running.workers import Crash, check_workers, run_all
 
 BRACKETED, ALWAYS_STABLE, ALWAYS_UNSTABLE = "bracketed", "stable throughout", "unstable throughout"
 _COLUMNS = ["bus", "status", "stable_s", "unstable_s", "runs", "run_time_s", "note"]

@@ -12,7 +12,7 @@ from raptor_andes.adapter.episodes.single_run import Layout, Solution, other_met
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.plugin.options import METHOD
 from raptor_andes.simd.arrays import Floats, Indices
-from raptor_andes.studies.reading import read
+from raptor_andes.studies.running.reading import read
 
 _REFERENCES = {
     METHOD: ("TDS.reltol=1e-8", "TDS.abstol=1e-10", "TDS.raptor_functions=8"),
@@ -70,7 +70,7 @@ class Comparison:
 
     def plot(self, path: FilePath) -> None:
         """Draw voltages, speeds, errors, interval ends and limiter events to an image file."""
-        from raptor_andes.studies.plots import plot_comparison
+        from raptor_andes.studies.report.plots import plot_comparison
 
         raptor, other, reference = self._solutions
         errors = [_differences(solution, reference) for solution in (raptor, other)]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from raptor_andes.adapter.episodes.grid import Device, Grid
-from raptor_andes.psse.findings import generator_label
+from raptor_andes.psse.findings.finding import generator_label
 
 
 @dataclass(frozen=True)

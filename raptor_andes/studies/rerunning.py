@@ -15,17 +15,18 @@ from raptor_andes.adapter.episodes.case_files import FilePath, read_case
 from raptor_andes.adapter.episodes.disturbances import Episodes
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.files.pictures import save_figure
-from raptor_andes.studies.assessment import assess
 from raptor_andes.studies.contingencies import Contingency, every, finders
 from raptor_andes.studies.criteria.limits import Source
 from raptor_andes.studies.events.base import DURATION, START, Defaults
 from raptor_andes.studies.events.bus_fault import BusFault
 from raptor_andes.studies.events.generator_trip import GeneratorTrip
 from raptor_andes.studies.events.line_trip import LineTrip
-from raptor_andes.studies.plots import check_path
-from raptor_andes.studies.preparation import prepare
-from raptor_andes.studies.reading import attributes, read
-from raptor_andes.studies.results_file import stored_settings
+from raptor_andes.studies.report.plots import check_path
+from raptor_andes.studies.report.traces import draw_traces
+from raptor_andes.studies.results.file import stored_settings
+from raptor_andes.studies.running.assessment import assess
+from raptor_andes.studies.running.preparation import prepare
+from raptor_andes.studies.running.reading import attributes, read
 from raptor_andes.studies.screening import (
     choose,
     defaults_for,
@@ -34,7 +35,6 @@ from raptor_andes.studies.screening import (
     settings_of,
     warn_of_former_reactance,
 )
-from raptor_andes.studies.traces import draw_traces
 
 _logger = logging.getLogger("raptor_andes.studies")
 

@@ -14,20 +14,16 @@ from raptor_andes.adapter.episodes.case_files import FilePath, read_case
 from raptor_andes.adapter.episodes.disturbances import Episodes
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.files.drafts import NotWritten
-from raptor_andes.studies.assessment import Plan, assess
 from raptor_andes.studies.contingencies import Contingency, every, finders
-from raptor_andes.studies.contingency_list import read_list
 from raptor_andes.studies.criteria.limits import Source, criteria_for
 from raptor_andes.studies.events.base import DURATION, START, Defaults, Event
 from raptor_andes.studies.events.bus_fault import BusFault
 from raptor_andes.studies.events.generator_trip import GeneratorTrip
 from raptor_andes.studies.events.line_trip import LineTrip
+from raptor_andes.studies.lists.contingency_list import read_list
 from raptor_andes.studies.naming import label
-from raptor_andes.studies.outcome import FAILED
-from raptor_andes.studies.preparation import SETTLING, Ending, prepare
-from raptor_andes.studies.reading import CONVERTED, attributes, read
-from raptor_andes.studies.report import check_report, write_report
-from raptor_andes.studies.results_file import (
+from raptor_andes.studies.report.page import check_report, write_report
+from raptor_andes.studies.results.file import (
     DIGEST,
     LATER_CRITERIA,
     ResultsFile,
@@ -40,7 +36,11 @@ from raptor_andes.studies.results_file import (
     rank,
     stored_settings,
 )
-from raptor_andes.studies.workers import Crash, check_workers, run_all
+from raptor_andes.studies.running.assessment import Plan, assess
+from raptor_andes.studies.running.outcome import FAILED
+from raptor_andes.studies.running.preparation import SETTLING, Ending, prepare
+from raptor_andes.studies.running.reading import CONVERTED, attributes, read
+from raptor_andes.studies.running.workers import Crash, check_workers, run_all
 
 _logger = logging.getLogger("raptor_andes.studies")
 

@@ -4,14 +4,14 @@ import os
 
 import numpy as np
 
-from raptor_andes.integrator.acceptance import OffNodeResidual
-from raptor_andes.integrator.chord import Chord
 from raptor_andes.integrator.linear.sparse_lu import SparseShifted
 from raptor_andes.integrator.loop import Integrator
 from raptor_andes.integrator.method import Context, Start
 from raptor_andes.integrator.presets import tuned
 from raptor_andes.integrator.problem import Pattern, Problem
 from raptor_andes.integrator.settings import Settings
+from raptor_andes.integrator.step.acceptance import OffNodeResidual
+from raptor_andes.integrator.step.chord import Chord
 from raptor_andes.integrator.trajectory import evaluate
 
 

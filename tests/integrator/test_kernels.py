@@ -5,14 +5,14 @@ import pytest
 import scipy.sparse
 
 from raptor_andes.adapter.system.row_kernels import copy_runs
-from raptor_andes.integrator import chord_kernels
 from raptor_andes.integrator.basis.cardinal import gaussian_basis
 from raptor_andes.integrator.events import event_kernels
 from raptor_andes.integrator.linear.node_lu import NodeLU
 from raptor_andes.integrator.linear.small_lu import SmallShifted
 from raptor_andes.integrator.linear.sparse_lu import SingularMatrix, SparseShifted
-from raptor_andes.integrator.local.patches import Course, Patched, Patches
+from raptor_andes.integrator.multirate.patches import Course, Patched, Patches
 from raptor_andes.integrator.problem import Pattern
+from raptor_andes.integrator.step import chord_kernels
 from raptor_andes.integrator.trajectory import Piece
 
 RANDOM = np.random.default_rng(1)

@@ -2,8 +2,8 @@
 
 import andes
 
-from raptor_andes.psse.dynamics import add_dynamics
-from raptor_andes.psse.static_devices import add_grid
+from raptor_andes.psse.dyr.devices import add_dynamics
+from raptor_andes.psse.raw.static_devices import add_grid
 from tests.psse.raw_files import branch, bus, generator, load, raw
 
 DATA = {

@@ -2,9 +2,9 @@
 
 import andes
 
-from raptor_andes.psse.raw_file import read_raw
-from raptor_andes.psse.raw_network import build_network
-from raptor_andes.psse.static_devices import add_grid
+from raptor_andes.psse.raw.file import read_raw
+from raptor_andes.psse.raw.grid_records import build_network
+from raptor_andes.psse.raw.static_devices import add_grid
 
 _SECTIONS = "bus load shunt generator branch switch transformer area dc vsc table mtdc - - - - facts switched"
 

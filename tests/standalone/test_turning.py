@@ -6,16 +6,16 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from raptor_andes import solve_dae
-from raptor_andes.integrator import turning
-from raptor_andes.standalone.jax_problem import JaxProblem
+from raptor_andes.integrator.step import stage_jacobians
 from raptor_andes.standalone.models import emt_machine
+from raptor_andes.standalone.problems.jax_problem import JaxProblem
 
 
 def test_the_machine_takes_few_intervals_and_keeps_its_tolerance_between_them(monkeypatch):
     (machine,), times = emt_machine.scenarios(), np.linspace(0, 0.1, 1001)
     result = machine.solve(t_eval=times, rtol=1e-5, atol=1e-5)
     assert result.intervals < 40 and np.abs(result.x - machine.exact(times)).max() < 5e-5
-    monkeypatch.setattr(turning, "_MOST_COST", 0.0)
+    monkeypatch.setattr(stage_jacobians, "_MOST_COST", 0.0)
     assert machine.solve(rtol=1e-5, atol=1e-5).intervals > 150
 
 
@@ -51,7 +51,7 @@ def test_the_compiled_iteration_is_the_one_in_python(monkeypatch):
         f, g = (lambda t, x, y: [x[1], 50 * y[0] * x[1] - x[0]]), (lambda t, x, y: y + x[0] ** 2 - 1)
         return solve_dae(f, g, (0, 100), [2.0, 0.0], [0.0])
 
-    monkeypatch.setattr("raptor_andes.standalone.jax_problem._MOST_SMALL", 0)
+    monkeypatch.setattr("raptor_andes.standalone.problems.jax_problem._MOST_SMALL", 0)
     compiled = run()
     monkeypatch.setattr(JaxProblem, "compiled", lambda *_: None)
     plain = run()

@@ -6,11 +6,11 @@ import andes
 
 from raptor_andes.adapter.episodes.case_files import read_case
 from raptor_andes.adapter.episodes.disturbances import Episodes
-from raptor_andes.studies.assessment import Plan, assess
 from raptor_andes.studies.contingencies import Contingency, finders
 from raptor_andes.studies.criteria.limits import criteria_for
 from raptor_andes.studies.events import kinds
-from raptor_andes.studies.preparation import Ending
+from raptor_andes.studies.running.assessment import Plan, assess
+from raptor_andes.studies.running.preparation import Ending
 
 KUNDUR, WECC = andes.get_case("kundur/kundur_full.xlsx"), andes.get_case("wecc/wecc_full.xlsx")
 

@@ -14,13 +14,13 @@ from pytest import approx
 
 import raptor_andes
 from raptor_andes.extra_models import standard
-from raptor_andes.psse.dyr_layouts import LAYOUTS, Layout
+from raptor_andes.psse.dyr.layouts import LAYOUTS, Layout
 from raptor_andes.studies import criteria, events, registry
 from raptor_andes.studies.criteria.base import Judged, Judgement
 from raptor_andes.studies.criteria.limits import criteria_for
-from raptor_andes.studies.list_columns import letters
-from raptor_andes.studies.results_file import ResultsFile, columns
-from raptor_andes.studies.standing import broken
+from raptor_andes.studies.events.columns import letters
+from raptor_andes.studies.results.file import ResultsFile, columns
+from raptor_andes.studies.results.status import broken
 from tests.studies.runs import KUNDUR, loaded, row_of
 
 PAGE = (Path(__file__).parents[2] / "docs" / "contributing.md").read_text("utf-8")

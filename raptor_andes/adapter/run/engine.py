@@ -1,6 +1,7 @@
 """The problem and integrator of one System. They last from one `TDS.run` to the next."""
 
 import dataclasses
+import functools
 import logging
 import math
 from collections.abc import Sequence
@@ -19,7 +20,7 @@ from raptor_andes.adapter.system.terminals import Follower
 from raptor_andes.adapter.tracing.symbolic import block_settings
 from raptor_andes.integrator.loop import Integrator
 from raptor_andes.integrator.method import Interval
-from raptor_andes.integrator.presets import PRESETS
+from raptor_andes.integrator.presets import PRESETS, tuned
 from raptor_andes.integrator.projection import Projection
 from raptor_andes.integrator.settings import IntegrationFailure, Settings
 from raptor_andes.integrator.trajectory import Piece
@@ -72,7 +73,12 @@ class Engine:
             least_progress=min(1e-4, 100 * longest),
         )
         preset = PRESETS["paper-ieee" if options.preset == "paper" else options.preset]
-        self.integrator = Integrator(self.problem, settings, preset)
+        multirate = None
+        if preset is tuned and self.problem.gains_by_multirate:
+            from raptor_andes.adapter.system.plants import multirate_for  # a small grid starts sooner without
+
+            multirate = functools.partial(multirate_for, self.problem)
+        self.integrator = Integrator(self.problem, settings, preset, multirate=multirate)
         self.projection = Projection(self.problem, settings, self.integrator.atol) if options.refine else None
         self._low_voltage = LowVoltage(self.problem, self.integrator, options.fade) if fading else None
         self._stable_root = StableRoot(self.problem, self.integrator, self._followers, options.fade)

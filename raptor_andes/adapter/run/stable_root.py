@@ -10,8 +10,8 @@ from raptor_andes.adapter.system.aside import problem_aside
 from raptor_andes.adapter.system.problem import SystemProblem
 from raptor_andes.adapter.system.relaxation import SAME_BRANCH, Relaxation, seems_stable
 from raptor_andes.adapter.system.terminals import Follower
+from raptor_andes.integrator.events.restart import Amend
 from raptor_andes.integrator.loop import Integrator
-from raptor_andes.integrator.restart import Amend
 from raptor_andes.integrator.settings import IntegrationFailure
 from raptor_andes.simd.arrays import Floats
 

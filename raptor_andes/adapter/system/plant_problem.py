@@ -1,25 +1,30 @@
 """One plant as a `Problem`: the grid's own tapes, run on a few devices, with the buses prescribed."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from raptor_andes.adapter.system.equations import Equations, guard_table
 from raptor_andes.adapter.system.mode import Change
 from raptor_andes.adapter.system.parts import joined
+from raptor_andes.adapter.system.problem import SystemProblem
 from raptor_andes.adapter.tracing.model import DERIVED, FORCE, GUARDS, JACOBIAN
-from raptor_andes.integrator.local.division import NotLocal, Plant
+from raptor_andes.integrator.multirate.partition import NotLocal, Plant
 from raptor_andes.integrator.problem import Guards, Pattern
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.integrator.trajectory_kernels import batch_at
-from raptor_andes.simd.arrays import LANES, NO_INDICES, Floats, Indices, aligned_zeros
+from raptor_andes.simd.arrays import LANES, NO_INDICES, Floats, Indices, Mask, aligned_zeros
 from raptor_andes.tape.batch_equations import BatchEquations
 from raptor_andes.tape.machine import Machine, Unit
 from raptor_andes.tape.recording import Region
 
-if TYPE_CHECKING:
-    from raptor_andes.adapter.system.plants import Plants
-    from raptor_andes.adapter.system.problem import SystemProblem
+
+class Switches(NamedTuple):
+    """What all plants of a grid share. The arrays are by the grid's bits."""
+
+    guard_of_bit: Indices
+    is_local: Mask
+    changes: list[Change]  # that the plants have made on the present interval
 
 
 class Members(NamedTuple):
@@ -93,10 +98,10 @@ class PlantProblem(Plant):
     """Its tapes read the plant's own variables and then the prescribed ones. `load` picks the plant."""
 
     def __init__(
-        self, grid: "SystemProblem", plants: "Plants", make: Make, devices: Indices, variables: Indices,
+        self, grid: SystemProblem, switches: Switches, make: Make, devices: Indices, variables: Indices,
         wiring: Indices, at_buses: np.ndarray,
     ) -> None:  # fmt: skip
-        self._grid, self._plants, self._make, equations = grid, plants, make, grid.equations
+        self._grid, self._switches, self._make, equations = grid, switches, make, grid.equations
         parts, self._n = [grid.parts[number] for number in make.parts], len(variables)
         sizes = [
             len(part.traced.tape.addresses) * count for part, count in zip(parts, make.counts, strict=True)
@@ -145,7 +150,7 @@ class PlantProblem(Plant):
             )
         return Members(
             variables, prescribed, self._make.slots(devices), bits, self._guards_by_liveness[key],
-            self._plants.guard_of_bit[bits[live]], variables[self._pegged],
+            self._switches.guard_of_bit[bits[live]], variables[self._pegged],
         )  # fmt: skip
 
     def load(self, members: Members, around: Piece) -> None:
@@ -209,13 +214,15 @@ class PlantProblem(Plant):
         own = self._guard_rows.searchsorted(crossed)
         bits = members.bits[own].tolist()
         for bit, value in zip(bits, machine.bits[own].tolist(), strict=True):
-            if not (self._plants.is_local[bit] and self._grid.mode.may_toggle(t, bit, value, self._latest)):
+            if not (self._switches.is_local[bit] and self._grid.mode.may_toggle(t, bit, value, self._latest)):
                 raise NotLocal
         machine.bits[own] = 1 - machine.bits[own]
         machine.refresh()
         self.mass[:] = self._grid.free_mass[members.variables]
         self.mass[self._pegged[machine.bits[self._pegs] != 0]] = 0.0
-        self._plants.changes.append(Change(t, bits, members.slots, machine.pool[: len(members.slots)].copy()))
+        self._switches.changes.append(
+            Change(t, bits, members.slots, machine.pool[: len(members.slots)].copy())
+        )
         return False
 
     def settle(self, t: float, z: Floats) -> bool:

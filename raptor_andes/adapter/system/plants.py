@@ -1,35 +1,46 @@
 """Divides a grid into plants: a machine with its controls, or an inverter with its own."""
 
 import functools
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from raptor_andes.adapter.system.equations import Liveness
-from raptor_andes.adapter.system.mode import Change
 from raptor_andes.adapter.system.parts import joined
-from raptor_andes.adapter.system.plant_problem import Make, Members, PlantProblem
+from raptor_andes.adapter.system.plant_problem import Make, Members, PlantProblem, Switches
+from raptor_andes.adapter.system.problem import SystemProblem
 from raptor_andes.adapter.tracing.model import TracedModel
-from raptor_andes.integrator.local.division import Division
+from raptor_andes.integrator.events.locator import Events
+from raptor_andes.integrator.method import Context
+from raptor_andes.integrator.multirate.crossings import LocalCrossings
+from raptor_andes.integrator.multirate.partition import Partition
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import Indices, Mask
 from raptor_andes.tape import sparsity
 from raptor_andes.tape.graph import Op
 from raptor_andes.tape.rewriting import leaves
 
-if TYPE_CHECKING:
-    from raptor_andes.adapter.system.problem import SystemProblem
-
 _LARGEST_SHARE = 0.1  # of the unknowns. A shared signal, such as a centre of inertia, can join many plants.
 
 
-class Plants(Division):
+def multirate_for(grid: SystemProblem, context: Context, events: Events) -> LocalCrossings:
+    plants: Plants | None = None
+
+    def partition() -> Plants:
+        nonlocal plants
+        if plants is None or plants.guards is not grid.guards:  # other terms have come alive
+            plants = Plants(grid)
+        return plants
+
+    return LocalCrossings(partition, context, events)
+
+
+class Plants(Partition):
     """A plant is the devices that are joined by live terms, once the buses are taken out."""
 
-    def __init__(self, grid: "SystemProblem") -> None:
-        self._grid, equations = grid, grid.equations
+    def __init__(self, grid: SystemProblem) -> None:
+        self._grid, self.guards, equations = grid, grid.guards, grid.equations
         self._is_bus = grid.network.is_bus
         self._firsts = np.cumsum(
             [0, *(part.devices for part in grid.parts)]
@@ -43,7 +54,7 @@ class Plants(Division):
 
         sizes = np.diff(self._variables.starts)
         suitable = (sizes > 0) & (sizes <= _LARGEST_SHARE * len(grid.mass))
-        owners, self.is_local = [], ~equations.is_sensed
+        owners, is_local = [], ~equations.is_sensed
         for number, part in enumerate(grid.parts):
             plants = labels[self._firsts[number] : self._firsts[number + 1]]
             owners.append(np.tile(plants, len(part.symbolic.switches)))
@@ -52,18 +63,15 @@ class Plants(Division):
             injections = [
                 node for name, node in part.traced.forces.items() if self._is_bus[part.address(name)].any()
             ]
-            equations.view_bits(self.is_local, number)[np.array(leaves(injections, Op.BIT), dtype=int)] = (
-                False
-            )
+            equations.view_bits(is_local, number)[np.array(leaves(injections, Op.BIT), dtype=int)] = False
         if grid.host:
             suitable[labels[count + np.append(grid.host.rows, grid.host.columns)]] = False
         owner = joined(owners)
-        self._plant_of_guard = np.where(suitable[owner] & self.is_local, owner, -1)[equations.live_bits]
-        self.guard_of_bit = np.cumsum(equations.live_bits) - 1
+        self._plant_of_guard = np.where(suitable[owner] & is_local, owner, -1)[equations.live_bits]
+        self._switches = Switches(np.cumsum(equations.live_bits) - 1, is_local, [])
         self._makes: dict[tuple, Make] = {}
         self._problems: dict[tuple, PlantProblem] = {}
         self._known: dict[int, tuple[PlantProblem, Members]] = {}
-        self.changes: list[Change] = []
 
     def plants_of(self, guards: Indices) -> Indices:
         return self._plant_of_guard[guards]
@@ -76,8 +84,8 @@ class Plants(Division):
         return problem
 
     def keep(self, until: float) -> None:
-        self._grid.mode.expect([change for change in self.changes if change.t < until])
-        self.changes.clear()
+        self._grid.mode.expect([change for change in self._switches.changes if change.t < until])
+        self._switches.changes.clear()
 
     def _build(self, plant: int) -> tuple[PlantProblem, Members]:
         """Plants of the same models, wired alike, share one problem, and so its pivot order."""
@@ -91,7 +99,9 @@ class Plants(Division):
         at_buses = self._is_bus[prescribed]
         key = (models, len(variables), wiring.tobytes(), at_buses.tobytes())
         if key not in self._problems:
-            self._problems[key] = PlantProblem(self._grid, self, make, devices, variables, wiring, at_buses)
+            self._problems[key] = PlantProblem(
+                self._grid, self._switches, make, devices, variables, wiring, at_buses
+            )
         problem = self._problems[key]
         return problem, problem.members(devices, variables, prescribed)
 

@@ -17,7 +17,6 @@ from raptor_andes.adapter.system.parts import joined, parts_of
 from raptor_andes.adapter.system.terminals import Follower
 from raptor_andes.adapter.tracing.model import DERIVED, FORCE, GUARDS, JACOBIAN
 from raptor_andes.adapter.tracing.sliding import NOISE
-from raptor_andes.integrator.local.division import Division
 from raptor_andes.integrator.problem import Guards, Pattern, Problem
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices, aligned_zeros
@@ -71,7 +70,6 @@ class SystemProblem(Problem):
         self.mode = Mode(self._new_equations(), slack, self._new_equations)
         self._memories = [memory for number in range(len(parts)) for memory in memories_of(self.mode, number)]
         self._indexed: tuple = ()
-        self._plants: Division | None = None
         self._batches: dict[tuple[str, int, int], Floats] = {}
         self._compiled: tuple[Machine, Indices, BatchEquations] | None = None
         self._unsuited = False
@@ -228,12 +226,9 @@ class SystemProblem(Problem):
             self._compiled = machine, held, machine.for_kernels(FORCE, DERIVED, np.append(held, self._sink))
         return self._compiled[2]
 
-    def division(self) -> Division | None:
-        if self._plants is None and self.layout.size >= LEAST_DIVIDED and self.set_points is None:
-            from raptor_andes.adapter.system.plants import Plants  # small grids do without SciPy's graphs
-
-            self._plants = Plants(self)
-        return self._plants
+    @property
+    def gains_by_multirate(self) -> bool:
+        return self.layout.size >= LEAST_DIVIDED and self.set_points is None
 
     def arrive(self, piece: Piece, switching: bool) -> None:
         self.advance(piece.end)
@@ -355,7 +350,7 @@ class SystemProblem(Problem):
         self._values = np.zeros(len(self.pattern.rows))
         self._segments = np.split(self._values, np.cumsum([len(source[0]) for source in sources]))
         self._segments[-1][:] = -1.0
-        live, self._plants = equations.live_bits, None
+        live = equations.live_bits
         self.guards = Guards(
             equations.guard_rows[live],
             equations.veto_rows[live],

@@ -7,7 +7,7 @@ from andes.core import AntiWindup, Limiter
 from andes.models.exciter import ESST3A, EXAC4, SEXS
 from andes.models.governor import GAST, IEESGO, TGOV1
 
-from raptor_andes.extra_models.standard.diagram import Diagram
+from raptor_andes.extra_models.standard.blocks.diagram import Diagram
 
 
 class _Limits(NamedTuple):

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from raptor_andes.integrator.basis.shapes import FixedBasis
-from raptor_andes.integrator.chord import Chord
 from raptor_andes.integrator.method import Context, Method
 from raptor_andes.integrator.paper.bases import SpectralRadius, polynomials
 from raptor_andes.integrator.paper.controller import PrintedPI
@@ -16,6 +15,7 @@ from raptor_andes.integrator.paper.recipes import Recipe
 from raptor_andes.integrator.paper.reduced import Reduced
 from raptor_andes.integrator.paper.residual import EndPointResidual
 from raptor_andes.integrator.settings import Unsuitable
+from raptor_andes.integrator.step.chord import Chord
 
 _MOST_ROWS = 1200  # of the least-squares matrix, whose QR then takes about a second
 

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raptor_andes.standalone.jax_import import Array, float64, jax, jnp
 from raptor_andes.standalone.models import emt_inverter
 from raptor_andes.standalone.scenario import Scenario
+from raptor_andes.standalone.tracing.jax_import import Array, float64, jax, jnp
 
 __all__ = ["BaselineResult", "coupled_trapezoid", "delayed_trapezoid"]
 

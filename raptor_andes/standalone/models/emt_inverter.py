@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raptor_andes.standalone.jax_import import Array, in_float64, jax, jnp
 from raptor_andes.standalone.phases import OMEGA, PHASE_OFFSETS, per_phase, phase_values
 from raptor_andes.standalone.scenario import Event, Scenario
+from raptor_andes.standalone.tracing.jax_import import Array, in_float64, jax, jnp
 
 __all__ = ["Parameters", "algebraic", "f", "g", "rhs", "scenarios", "steady_state"]
 

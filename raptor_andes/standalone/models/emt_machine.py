@@ -12,9 +12,9 @@ from functools import partial
 
 import numpy as np
 
-from raptor_andes.standalone.jax_import import Array, in_float64, jax, jnp
 from raptor_andes.standalone.phases import OMEGA, PHASE_OFFSETS, phase_values
 from raptor_andes.standalone.scenario import Event, Scenario
+from raptor_andes.standalone.tracing.jax_import import Array, in_float64, jax, jnp
 
 __all__ = ["Parameters", "algebraic", "current_drift", "f", "g", "initialise", "rhs", "scenarios"]
 

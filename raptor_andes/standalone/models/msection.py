@@ -9,9 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from raptor_andes.standalone.jax_import import Array, in_float64, jax, jnp
 from raptor_andes.standalone.phases import OMEGA
 from raptor_andes.standalone.scenario import Scenario
+from raptor_andes.standalone.tracing.jax_import import Array, in_float64, jax, jnp
 
 __all__ = ["Parameters", "exact", "f", "g", "rhs", "scenario", "scenarios", "steady_phasors"]
 

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 from raptor_andes.adapter.episodes.grid import Grid
 from raptor_andes.adapter.episodes.watch import Stage
 from raptor_andes.studies.contingencies import Contingency
-from raptor_andes.studies.outcome import Outcome
+from raptor_andes.studies.running.outcome import Outcome
 
 
 class Panel(enum.Enum):

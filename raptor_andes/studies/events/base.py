@@ -10,8 +10,8 @@ from raptor_andes.adapter.episodes.grid import Device
 from raptor_andes.adapter.episodes.script import Short, Switching
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.psse.con_file import Switch
+from raptor_andes.studies.events.columns import Columns
 from raptor_andes.studies.events.devices import DeviceSet
-from raptor_andes.studies.list_columns import Columns
 from raptor_andes.studies.naming import Finder, label
 
 START, DURATION = 1.0, 0.1  # seconds

@@ -9,7 +9,7 @@ from andes.core import Limiter
 
 from raptor_andes.extra_models.standard import MODELS
 from tests.extra_models.standard.bench import HELD, Bench
-from tests.extra_models.standard.test_corrected_wind_turbine import (
+from tests.extra_models.standard.renewables.test_corrected_wind_turbine import (
     AERO,
     CONTROL,
     CONVERTER,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.extra_models.standard.bench import HELD, LOAD, Bench
-from tests.extra_models.standard.test_corrected_renewables import (
+from tests.extra_models.standard.renewables.test_corrected_renewables import (
     BASE,
     IQ,
     ON_V,
@@ -14,7 +14,13 @@ from tests.extra_models.standard.test_corrected_renewables import (
     WIND,
     add,
 )
-from tests.extra_models.standard.test_corrected_wind_turbine import AERO, PITCH, TORQUE, TRAIN, turbine
+from tests.extra_models.standard.renewables.test_corrected_wind_turbine import (
+    AERO,
+    PITCH,
+    TORQUE,
+    TRAIN,
+    turbine,
+)
 from tests.extra_models.support import METHODS
 
 EXCITER = "ESST4B_PSSE"

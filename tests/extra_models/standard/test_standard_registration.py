@@ -7,7 +7,7 @@ import pytest
 from openpyxl import load_workbook
 
 from raptor_andes.extra_models.standard import BY_NAME
-from raptor_andes.extra_models.standard.diagram import Diagram
+from raptor_andes.extra_models.standard.blocks.diagram import Diagram
 from raptor_andes.extra_models.standard.firm_limits import FirmLimits
 from tests.extra_models.standard.bench import Bench, lead_lag
 

@@ -13,7 +13,7 @@ import numpy as np
 from raptor_andes.adapter.episodes.case_files import Case
 from raptor_andes.adapter.start.residuals import dynamic_models
 from raptor_andes.adapter.static_generators import generator_behind
-from raptor_andes.psse.dyr_layouts import LAYOUTS
+from raptor_andes.psse.dyr.layouts import LAYOUTS
 from raptor_andes.psse.examination import examine
 from raptor_andes.psse.tables import as_json
 from tests.psse.generated.samples import draw_record, model_of

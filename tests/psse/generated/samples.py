@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import andes
 
 from raptor_andes.extra_models.base import Number
-from raptor_andes.psse.dyr_layouts import LAYOUTS
+from raptor_andes.psse.dyr.layouts import LAYOUTS
 
 _CHANCE_OF_ZERO = 0.3
 _CHANCE_OF_EQUAL_LIMITS = 0.3  # for each record

@@ -12,7 +12,7 @@ import pytest
 
 import raptor_andes
 from raptor_andes.adapter.episodes.case_files import load, run
-from raptor_andes.psse.dyr_layouts import LAYOUTS
+from raptor_andes.psse.dyr.layouts import LAYOUTS
 from tests.adapter.support import EFFORT, divide, series
 from tests.psse.generated.cases import GeneratedCase, seeds_for_all_models
 from tests.psse.generated.samples import SAMPLES, choices_of, model_of

@@ -1,0 +1,1 @@
+"""The blocks, parameters and links from which the controls are drawn."""

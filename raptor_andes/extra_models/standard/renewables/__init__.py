@@ -1,0 +1,1 @@
+"""WECC's generic models of wind and solar plants."""

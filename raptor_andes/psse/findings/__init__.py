@@ -1,0 +1,1 @@
+"""Finds, stores and reports what stands between a case and a faithful run of it."""

@@ -1,0 +1,1 @@
+"""The steady state that a converted case starts from."""

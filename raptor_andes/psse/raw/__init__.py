@@ -1,0 +1,1 @@
+"""Reads a raw file, and adds its grid to an ANDES System."""

@@ -1,0 +1,1 @@
+"""A user's equations, in JAX or in NumPy, as a `Problem`."""

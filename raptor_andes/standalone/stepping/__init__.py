@@ -1,0 +1,1 @@
+"""Drives the integrator through a standalone run and its events."""

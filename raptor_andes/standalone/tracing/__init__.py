@@ -1,0 +1,1 @@
+"""Traces a user's JAX functions, and evaluates them on our tape or through XLA."""

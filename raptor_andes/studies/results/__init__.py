@@ -1,0 +1,1 @@
+"""The rows of a screening, and the file in which they are saved and from which it resumes."""

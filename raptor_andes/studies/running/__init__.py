@@ -1,0 +1,1 @@
+"""Loads a study's case, and runs its contingencies, in one process or in many."""
