@@ -7,8 +7,6 @@ from raptor_andes.adapter.plugin import batch_status
 
 _logger = logging.getLogger("andes.raptor")
 
-BLACKOUT = "no bus has a source, so the network is singular"
-
 
 class Refused(ValueError):
     """A bad option, or something in the case that RAPTOR cannot honour. The message names it."""

@@ -12,6 +12,17 @@ from andes.core import ExtAlgeb, IdxParam, Model, ModelData, NumParam
 from raptor_andes.extra_models.generated_code import load_code
 
 
+class BadParameter(ValueError):
+    """`problem` is its value, and what is wrong with that."""
+
+    def __init__(self, device: str, parameter: str, problem: str) -> None:
+        super().__init__(device, parameter, problem)
+        self.device, self.parameter, self.problem = device, parameter, problem
+
+    def __str__(self) -> str:
+        return f"{self.device}: {self.parameter} = {self.problem}."
+
+
 class Number(NumParam):
     """A finite parameter. ANDES's `non_zero` and its kin swap a bad value for the default; we refuse it."""
 
@@ -86,7 +97,7 @@ class ExtraModel(ModelData, Model):
         value = param.v[uid]
         if getattr(param, "vin", None) is not None:  # quote it as the user gave it, on the device's rating
             value = f"{value / param.pu_coeff[uid]:.10g}"
-        raise ValueError(f"{self.class_name} device {self.idx.v[uid]}: {parameter} = {value} {reason}.")
+        raise BadParameter(f"{self.class_name} device {self.idx.v[uid]}", parameter, f"{value} {reason}")
 
     def require_descending(self, uid: int, *names: str) -> None:
         for larger, smaller in pairwise(names):

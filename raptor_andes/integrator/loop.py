@@ -11,12 +11,13 @@ import numpy as np
 from raptor_andes.integrator.events.locator import Events
 from raptor_andes.integrator.events.poles import bridge
 from raptor_andes.integrator.events.restart import Amend, Restart
+from raptor_andes.integrator.failure import Cause, IntegrationFailure, Kind, worst_row
 from raptor_andes.integrator.linear.linearization import ShiftedSolver
 from raptor_andes.integrator.linear.sparse_lu import SparseShifted
 from raptor_andes.integrator.method import Context, Interval, Multirate, Start, Trial
 from raptor_andes.integrator.presets import Preset, tuned
 from raptor_andes.integrator.problem import Problem
-from raptor_andes.integrator.settings import IntegrationFailure, Settings, worst_row
+from raptor_andes.integrator.settings import Settings
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices
 
@@ -155,7 +156,7 @@ class Integrator:
         moved[previous.patched] = 0.0
         if moved.max() > _SAME_BRANCH:
             self.z = before
-            cause = "the algebraic equations have no solution nearby, as at a fold"
+            cause = Cause(Kind.NO_SOLUTION, "the algebraic equations have no solution nearby, as at a fold")
             raise IntegrationFailure(self.t, cause, self.problem.name_of(worst_row(moved)))
 
     def _through_crossings(
@@ -196,8 +197,8 @@ class Integrator:
         self.counts.rejected += 1
         proposal = min(self._method.controller.rejected(trial, error), trial.length / _STRETCH**2)
         if proposal < self._shortest():
-            cause = trial.failure or "the error stays above the tolerance"
-            raise self._failure(f"{cause}, even on an interval of {trial.length:.1e}")
+            kind, text = trial.failure or (Kind.NO_PROGRESS, "the error stays above the tolerance")
+            raise self._failure(Cause(kind, f"{text}, even on an interval of {trial.length:.1e}"))
         return proposal
 
     def _shortest(self) -> float:
@@ -206,13 +207,16 @@ class Integrator:
     def _check_progress(self) -> None:
         count, since = self._window
         if self._stalls > 100:
-            raise self._failure("the mode keeps changing, and no time passes")
+            raise self._failure(Cause(Kind.NO_PROGRESS, "the mode keeps changing, and no time passes"))
         if self.counts.intervals - count >= _PROGRESS_WINDOW:
             if self.t - since < self.settings.least_progress:
                 raise self._failure(
-                    f"the last {_PROGRESS_WINDOW} intervals covered only {self.t - since:.1e}"
+                    Cause(
+                        Kind.NO_PROGRESS,
+                        f"the last {_PROGRESS_WINDOW} intervals covered only {self.t - since:.1e}",
+                    )
                 )
             self._window = (self.counts.intervals, self.t)
 
-    def _failure(self, cause: str) -> IntegrationFailure:
+    def _failure(self, cause: Cause) -> IntegrationFailure:
         return IntegrationFailure(self.t, cause, self.problem.name_of(self._method.solver.culprit()))

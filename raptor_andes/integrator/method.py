@@ -1,11 +1,12 @@
 """The parts that the interval loop is handed. A preset is one choice of each."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from raptor_andes.integrator.basis.cardinal import Basis
+from raptor_andes.integrator.failure import Cause
 from raptor_andes.integrator.linear.linearization import Linearization, ShiftedSolver
 from raptor_andes.integrator.problem import Problem
 from raptor_andes.integrator.settings import Counts, Settings
@@ -63,7 +64,7 @@ class Trial:
     motion: float = 0.0  # the largest change of any variable
     contraction: float = 0.0  # of the last correction to the one before it
     corrections: int = 0
-    failure: str = field(default="")  # why the solve gave up
+    failure: Cause | None = None  # why the solve gave up
 
     def piece(self) -> Piece:
         t = self.start.t

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from raptor_andes.integrator.failure import Cause, IntegrationFailure, Kind, worst_row
 from raptor_andes.integrator.linear.sparse_lu import SingularMatrix, SparseShifted
 from raptor_andes.integrator.problem import Problem
-from raptor_andes.integrator.settings import IntegrationFailure, Settings, worst_row
+from raptor_andes.integrator.settings import Settings
 from raptor_andes.simd.arrays import LANES, Floats, aligned_zeros
 from raptor_andes.simd.compilation import kernel
 from raptor_andes.simd.lanes import absolute, is_clean, largest, load, maximum, multiply_add, splat, store
@@ -52,7 +53,8 @@ class Projection:
                 self._solver.solve(forces, step)
                 _advance(points, step, self._atol)
             else:
-                raise self._failure(times[first], "the algebraic equations cannot be solved at an output row")
+                cause = Cause(Kind.NO_SOLUTION, "the algebraic equations cannot be solved at an output row")
+                raise self._failure(times[first], cause)
             _store(points, first, rows)
 
     def _factor(self, t: float, z: Floats) -> None:
@@ -60,9 +62,11 @@ class Projection:
         try:
             self._solver.factor(problem.pattern, problem.jacobian(t, z), problem.mass, self._shifts)
         except SingularMatrix:
-            raise self._failure(t, "the Jacobian is singular at an output row") from None
+            raise self._failure(
+                t, Cause(Kind.SINGULAR, "the Jacobian is singular at an output row")
+            ) from None
 
-    def _failure(self, t: float, cause: str) -> IntegrationFailure:
+    def _failure(self, t: float, cause: Cause) -> IntegrationFailure:
         return IntegrationFailure(float(t), cause, self._problem.name_of(worst_row(self._forces)))
 
 

@@ -1,14 +1,14 @@
-"""What is asked of a run, what it cost, and how it fails."""
+"""What is asked of a run, and what it cost."""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from raptor_andes.integrator.failure import Cause, Kind
 from raptor_andes.simd.arrays import Floats
 
 LEAST_SIZE_SHARE = 0.01
-NOT_FINITE, _TOO_FINE = "an equation is NaN or infinite", "rounding errors exceed the tolerance"
 _ROUNDING = 1e-9  # an iteration that stalls at corrections this small has found its solution
 
 
@@ -39,11 +39,11 @@ class Settings:
     bridges_poles: bool = False
     least_progress: float = 0.0  # a thousand intervals that cover less time than this are a failure
 
-    def why_stalled(self, size: float, equations: str) -> str:
+    def why_stalled(self, size: float, equations: str) -> Cause:
         """Why an iteration ended with corrections of this size, in units of the tolerance."""
         if size < 100 and size * self.rtol < _ROUNDING:
-            return _TOO_FINE
-        return f"{equations} have no solution nearby"
+            return Cause(Kind.ROUNDING, "rounding errors exceed the tolerance")
+        return Cause(Kind.NO_SOLUTION, f"{equations} have no solution nearby")
 
     def above(self, noise: float) -> "Settings":
         """With no tolerance finer than `noise`."""
@@ -65,27 +65,5 @@ class Counts:
     local_intervals: int = 0  # of single plants; no other count includes their work
 
 
-class IntegrationFailure(Exception):
-    """The run cannot go on. `culprit` names the variable with the worst residual."""
-
-    def __init__(self, t: float, cause: str, culprit: str) -> None:
-        super().__init__(t, cause, culprit)
-        self.t, self.cause, self.culprit = t, cause, culprit
-        self.advice = ""
-
-    @property
-    def is_numerical(self) -> bool:
-        """Whether the arithmetic has failed, and not the search for a solution."""
-        return self.cause.startswith((NOT_FINITE, _TOO_FINE))
-
-    def __str__(self) -> str:
-        return f"at t={self.t:.9g}: {self.cause}; the worst residual is in {self.culprit}"
-
-
 class Unsuitable(ValueError):
     """The chosen parts of the method cannot take on this problem."""
-
-
-def worst_row(values: Floats) -> int:
-    """The row with the largest entry; a NaN beats any number."""
-    return int(np.argmax(np.abs(values).reshape(len(values), -1).max(axis=1)))

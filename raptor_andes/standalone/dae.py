@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from raptor_andes.integrator.settings import Counts, IntegrationFailure
+from raptor_andes.integrator.failure import IntegrationFailure
+from raptor_andes.integrator.settings import Counts
 from raptor_andes.simd.arrays import Floats
 from raptor_andes.standalone.events import StateEvent, as_state_event
 from raptor_andes.standalone.options import absolute_tolerance, build_integrator, one_of, whole_number
@@ -106,7 +107,8 @@ def solve_dae(
             run.start(sign * start, equations.join(x0, y0))
         except IntegrationFailure as failure:
             raise ValueError(
-                f"Cannot start from x0 and y0: {failure.cause}; the worst residual is in {failure.culprit}."
+                f"Cannot start from x0 and y0: {failure.cause.text}; "
+                f"the worst residual is in {failure.culprit}."
             ) from None
         with np.errstate(all="ignore"):  # a NaN is reported by name
             status, message = _complete(run, schedule, sign * end, sign)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import DenseOutput, OdeSolver
 
-from raptor_andes.integrator.settings import IntegrationFailure
+from raptor_andes.integrator.failure import IntegrationFailure
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import Floats
 from raptor_andes.standalone.options import build_integrator, cannot_step

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from raptor_andes.integrator.basis.cardinal import gaussian_basis, polynomial_basis
-from raptor_andes.integrator.settings import IntegrationFailure
+from raptor_andes.integrator.failure import IntegrationFailure
 from tests.integrator import problems
 from tests.integrator.problems import Smooth, integrate, largest_error, one_interval
 

@@ -18,8 +18,9 @@ from andes.utils.paths import get_config_path
 
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.input_files import MEGABYTE, check_unpacked_size, content_of
+from raptor_andes.adapter.stops import Reason, Stop, last_stop
 from raptor_andes.files.drafts import FilePath, NotWritten, writing_temporary_files
-from raptor_andes.integrator.settings import worst_row
+from raptor_andes.integrator.failure import worst_row
 
 _MOST_BYTES, _MOST_UNPACKED = 200 * MEGABYTE, 1000 * MEGABYTE  # of each file of a case
 # A study reads every row from memory, whatever the case asks for.
@@ -136,14 +137,14 @@ def empty_system(case: Case) -> Any:
     return system
 
 
-def run(system: Any) -> str | None:
+def run(system: Any) -> Stop | None:
     """Why the run stopped early, if it did. Ctrl-C ends the study, and is not a failure of the solver."""
     with quiet():
         if system.TDS.run(no_summary=True):
             return None
-    if system.TDS.err_msg.startswith("Interrupted"):
+    if (stop := last_stop(system.TDS)).reason is Reason.INTERRUPTED:
         raise KeyboardInterrupt
-    return system.TDS.err_msg or "It did not reach the end time."
+    return stop
 
 
 def imbalance(system: Any) -> str | None:

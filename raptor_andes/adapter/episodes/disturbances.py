@@ -14,6 +14,7 @@ from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.plugin.options import FADE_LEVELS, METHOD, check
 from raptor_andes.adapter.results import describe_fading, stats
 from raptor_andes.adapter.state.capture import Capture, capture, restore
+from raptor_andes.adapter.stops import Stop
 
 OPTIONS = (f"TDS.method={METHOD}", "TDS.criteria=0")
 
@@ -53,7 +54,9 @@ class Episodes:
         self.reset()
         failure = self.run(_WARM_UP)
         if failure is not None:
-            raise Refused(f"{self.case.name} cannot be simulated even without a disturbance. {failure}")
+            raise Refused(
+                f"{self.case.name} cannot be simulated even without a disturbance. {failure.message}"
+            )
 
     def reset(
         self, checkpoint: Capture | None = None, *, fade: float = 0.0, near: Sequence[Device] = ()
@@ -87,7 +90,7 @@ class Episodes:
     def t(self) -> float:
         return float(self.system.dae.t)
 
-    def run(self, until: float) -> str | None:
+    def run(self, until: float) -> Stop | None:
         """Why it stopped early, if it did. The loss of synchronism is one such reason."""
         tds = self.system.TDS
         tds.config.tf, tds._raptor_watch = until, self.watch

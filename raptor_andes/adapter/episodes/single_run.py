@@ -11,9 +11,8 @@ from andes.routines.daeint import method_map
 from raptor_andes.adapter.episodes.case_files import Case, imbalance, load, run
 from raptor_andes.adapter.plugin.options import METHOD
 from raptor_andes.adapter.results import Trajectory, stats, trajectory
+from raptor_andes.adapter.stops import Reason, Stop
 from raptor_andes.simd.arrays import Floats, Indices
-
-_CRITERION = "Violated stability criteria"  # how ANDES's message begins, and RAPTOR's
 
 
 @dataclass(frozen=True)
@@ -63,13 +62,14 @@ def solve(case: Case, method: str, options: Sequence[str] = (), dense: bool = Fa
     series, off_rest = system.dae.ts, imbalance(system)
     began = time.perf_counter()
     try:
-        message = run(system) or ""
+        stop = run(system)
     except Exception as error:  # the other methods are still to be reported
-        message = f"{type(error).__name__}: {error}"
+        stop = Stop(Reason.OTHER, float(system.dae.t), f"{type(error).__name__}: {error}")
         series.unpack(warn_empty=False)
     seconds = time.perf_counter() - began
     times, rows = series.t, series.xy
-    status = "completed" if not message else "unstable" if message.startswith(_CRITERION) else "failed"
+    status = "completed" if not stop else "unstable" if stop.reason is Reason.UNSTABLE else "failed"
+    message = stop.message if stop else ""
     if not (finite := np.isfinite(rows).all(axis=1)).all():
         good = int(np.argmin(finite))
         status, message, times, rows = "failed", "Its values are not finite.", times[:good], rows[:good]

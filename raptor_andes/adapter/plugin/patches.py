@@ -20,6 +20,7 @@ from raptor_andes.adapter.plugin.models import register_models
 from raptor_andes.adapter.plugin.options import METHOD
 from raptor_andes.adapter.registration import Raptor
 from raptor_andes.adapter.state import record, rewinding
+from raptor_andes.adapter.stops import forget_stop
 
 
 def register() -> None:
@@ -69,6 +70,7 @@ def _construct(original: Any, tds: Any, *args: Any, **kwargs: Any) -> None:
 
 def _run(original: Any, tds: Any, no_summary: bool = False, from_csv: Any = None, **kwargs: Any) -> bool:
     wanted, kept = tds.config.method, record.existing(tds)
+    forget_stop(tds)
     if wanted not in method_map:  # ANDES would run the trapezoid
         return fail(tds, _unknown(wanted))
     if wanted != METHOD and kept is not None and kept["histories"] and kept["end"]:

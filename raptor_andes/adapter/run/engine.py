@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from raptor_andes.adapter.errors import BLACKOUT, Refused
+from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.plugin.options import Options
 from raptor_andes.adapter.run.low_voltage import LowVoltage, advice, short_of_zero
 from raptor_andes.adapter.run.stable_root import StableRoot
@@ -18,11 +18,12 @@ from raptor_andes.adapter.system.inert_blocks import inert_blocks
 from raptor_andes.adapter.system.problem import SystemProblem
 from raptor_andes.adapter.system.terminals import Follower
 from raptor_andes.adapter.tracing.symbolic import block_settings
+from raptor_andes.integrator.failure import Cause, IntegrationFailure, Kind
 from raptor_andes.integrator.loop import Integrator
 from raptor_andes.integrator.method import Interval
 from raptor_andes.integrator.presets import PRESETS, tuned
 from raptor_andes.integrator.projection import Projection
-from raptor_andes.integrator.settings import IntegrationFailure, Settings
+from raptor_andes.integrator.settings import Settings
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import Floats
 
@@ -34,6 +35,7 @@ _MARGIN = 0.4
 _SLACK = 2.5e-3  # the hysteresis of a switch, as a share of the least that a variable may be off
 _FINEST = 1e-9  # small motion is not followed more closely than this: a large grid's rounding would show
 _ROWS_PER_INTERVAL = 3
+_BLACKOUT = Cause(Kind.NO_SOURCE, "no bus has a source, so the network is singular")
 
 
 class Engine:
@@ -173,7 +175,7 @@ class Engine:
             raise self._advised(failure) from None
         network = self.problem.network
         if network.blacked_out:
-            raise IntegrationFailure(t, BLACKOUT, f"<Bus {network.dead_buses()[0]}>")
+            raise IntegrationFailure(t, _BLACKOUT, f"<Bus {network.dead_buses()[0]}>")
         dead, known = network.dead_buses(), self._dead
         self._dead = dead
         if dead and dead != known:

@@ -10,9 +10,9 @@ from raptor_andes.adapter.system.parts import joined
 from raptor_andes.adapter.system.problem import SystemProblem
 from raptor_andes.adapter.system.relaxation import SAME_BRANCH, Relaxation
 from raptor_andes.adapter.system.terminals import Follower
+from raptor_andes.integrator.failure import Cause, IntegrationFailure, Kind
 from raptor_andes.integrator.loop import Integrator
 from raptor_andes.integrator.method import Interval
-from raptor_andes.integrator.settings import IntegrationFailure
 from raptor_andes.simd.arrays import NO_INDICES, Floats
 
 # A run stops just short of a fold. The states are taken on for so many seconds to see what lies beyond it.
@@ -91,7 +91,7 @@ class LowVoltage:
         if len(buses := np.flatnonzero(self._relaxation.slipping & network.fades)):
             failure = IntegrationFailure(
                 t,
-                "grid-following devices slip against the grid",
+                Cause(Kind.NO_SOLUTION, "grid-following devices slip against the grid"),
                 self._problem.name_of(network.angles[buses[0]]),
             )
             failure.advice = "It cannot take their current. A higher TDS.raptor_fade lowers that sooner."
@@ -122,7 +122,7 @@ def short_of_zero(
     if first and volts[0, bus] > tolerance:
         around = [first, first - 1]
         return Interval(piece.until(float(np.interp(0, volts[around, bus], times[around]))), NO_INDICES)
-    cause = "the equations have no solution nearby, as a voltage falls to zero"
+    cause = Cause(Kind.NO_SOLUTION, "the equations have no solution nearby, as a voltage falls to zero")
     raise IntegrationFailure(piece.start, cause, problem.name_of(voltages[bus]))
 
 

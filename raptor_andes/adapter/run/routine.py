@@ -1,6 +1,7 @@
 """What stands in for `TDS.run`: checks, progress, the verdict and the output files."""
 
 import contextlib
+import dataclasses
 import logging
 import os
 import signal
@@ -21,11 +22,13 @@ from raptor_andes.adapter.errors import Refused, fail
 from raptor_andes.adapter.plugin import batch_status, options
 from raptor_andes.adapter.results import describe_fading, stats
 from raptor_andes.adapter.run.engine import Engine, engine_for
-from raptor_andes.adapter.run.simulation import Simulation, Stopped
+from raptor_andes.adapter.run.simulation import Simulation, Stopped, Unstable
 from raptor_andes.adapter.start.limit_order import refuse_reversed_limits
 from raptor_andes.adapter.state import rewinding
+from raptor_andes.adapter.stops import Reason, Stop, note_stop
 from raptor_andes.files.drafts import NotWritten, draft
-from raptor_andes.integrator.settings import IntegrationFailure, Unsuitable, worst_row
+from raptor_andes.integrator.failure import IntegrationFailure, Kind, worst_row
+from raptor_andes.integrator.settings import Unsuitable
 
 _logger = logging.getLogger("andes.raptor")
 
@@ -53,7 +56,7 @@ def run(tds: Any, no_summary: bool) -> bool:
     tds.err_msg, tds.headroom = "", 0.0
     with monitor.watching():
         try:
-            message = _simulate(tds, simulation)
+            stop = _simulate(tds, simulation)
         except (
             BaseException
         ):  # such as an error in a pert file: it is the user's to see, after the rows are saved
@@ -62,13 +65,16 @@ def run(tds: Any, no_summary: bool) -> bool:
         finally:
             monitor.close()
             unsaved = _wind_up(tds, engine, simulation, began)
-    if unsaved and unsaved != message:
-        message = f"{message or ''} {unsaved}".lstrip()
+    if unsaved and stop is None:
+        stop = Stop(Reason.OTHER, simulation.t, unsaved)
+    elif unsaved and stop and unsaved != stop.message:
+        stop = dataclasses.replace(stop, message=f"{stop.message} {unsaved}")
     if chosen.fade and ((counts := stats(system)).fades or counts.jumps):
         _logger.warning("TDS.raptor_fade=%g changed the model: %s", chosen.fade, describe_fading(counts))
-    if message:
+    if stop:
         tds._raptor_engine = ()
-        return fail(tds, message)
+        note_stop(tds, stop)
+        return fail(tds, stop.message)
     _logger.info("Simulation to t=%.2f sec completed in %.4f seconds.", simulation.t, tds.exec_time)
     return True
 
@@ -79,20 +85,26 @@ def _write_names(system: Any) -> None:
             system.dae.write_lst(os.dup(file.fileno()))  # it opens and closes what it is given
 
 
-def _simulate(tds: Any, simulation: Simulation) -> str | None:
+def _simulate(tds: Any, simulation: Simulation) -> Stop | None:
     """Why the run stopped early, if it did."""
     try:
         with np.errstate(all="ignore"):  # a NaN is reported by name
             simulation.run()
     except KeyboardInterrupt:
-        return f"Interrupted at t={simulation.t:.6g} s. The rows so far are kept."
+        message = f"Interrupted at t={simulation.t:.6g} s. The rows so far are kept."
+        return Stop(Reason.INTERRUPTED, simulation.t, message)
     except IntegrationFailure as failure:
         tds.busted = True
         where = f"The worst residual is in {failure.culprit}."
-        return f"RAPTOR stopped at t={failure.t:.9g} s: {failure.cause}. {where} {failure.advice}".rstrip()
-    except (Stopped, Refused, NotWritten) as reason:
+        message = f"RAPTOR stopped at t={failure.t:.9g} s: {failure.cause.text}. {where} {failure.advice}"
+        reason = Reason.NEEDS_FADING if failure.advice else Reason.OTHER
+        reason = Reason.BLACKOUT if failure.cause.kind is Kind.NO_SOURCE else reason
+        return Stop(reason, failure.t, message.rstrip(), failure.culprit)
+    except (Stopped, Refused, NotWritten) as error:
         tds.busted = True
-        return str(reason)
+        return Stop(
+            Reason.UNSTABLE if isinstance(error, Unstable) else Reason.OTHER, simulation.t, str(error)
+        )
     return None
 
 

@@ -12,8 +12,8 @@ from raptor_andes.adapter.run.schedule import Schedule
 from raptor_andes.adapter.run.stability import AngleSpread
 from raptor_andes.adapter.run.storage import Storage
 from raptor_andes.adapter.state import record
+from raptor_andes.integrator.failure import NOT_FINITE, IntegrationFailure, worst_row
 from raptor_andes.integrator.method import Interval
-from raptor_andes.integrator.settings import NOT_FINITE, IntegrationFailure, worst_row
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import NO_INDICES, Floats
 
@@ -23,7 +23,11 @@ _NO_TIME = 1e-14  # two stops this close, such as 0.3 and 0.1 + 0.2, need no int
 
 
 class Stopped(Exception):
-    """By the stability criterion, a study or a pert file."""
+    """By a study, a pert file or the stability criterion."""
+
+
+class Unstable(Stopped):
+    """By the stability criterion."""
 
 
 class Simulation:
@@ -143,7 +147,7 @@ class Simulation:
                 self.storage.add(some_times, some_rows, self._fill)
                 self.t, self.z = float(some_times[-1]), some_rows[-1]
         if unstable is not None:
-            raise Stopped(f"{UNSTABLE} At t={self.t:.6g} s, {self._spread.describe(rows[-1])}")
+            raise Unstable(f"{UNSTABLE} At t={self.t:.6g} s, {self._spread.describe(rows[-1])}")
         self._progress(self.t)
         return False
 

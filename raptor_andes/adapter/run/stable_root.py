@@ -11,8 +11,8 @@ from raptor_andes.adapter.system.problem import SystemProblem
 from raptor_andes.adapter.system.relaxation import SAME_BRANCH, Relaxation, seems_stable
 from raptor_andes.adapter.system.terminals import Follower
 from raptor_andes.integrator.events.restart import Amend
+from raptor_andes.integrator.failure import IntegrationFailure
 from raptor_andes.integrator.loop import Integrator
-from raptor_andes.integrator.settings import IntegrationFailure
 from raptor_andes.simd.arrays import Floats
 
 _logger = logging.getLogger("andes.raptor")

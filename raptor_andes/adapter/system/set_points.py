@@ -9,7 +9,7 @@ from andes.core.service import VarService
 
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.system.parts import Part
-from raptor_andes.integrator.settings import worst_row
+from raptor_andes.integrator.failure import worst_row
 from raptor_andes.simd.arrays import Floats
 
 _PATH_SHARE = 1e-5

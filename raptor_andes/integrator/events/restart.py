@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from raptor_andes.integrator.events.locator import Events
+from raptor_andes.integrator.failure import NOT_FINITE, SINGULAR, Cause, IntegrationFailure, Kind, worst_row
 from raptor_andes.integrator.linear.sparse_lu import SingularMatrix
 from raptor_andes.integrator.method import Context
-from raptor_andes.integrator.settings import NOT_FINITE, IntegrationFailure, worst_row
 from raptor_andes.simd.arrays import LANES, Floats, Indices, aligned_zeros
 
 _MOST_NEWTON_STEPS = 40
@@ -49,7 +49,9 @@ class Restart:
                 context.linearization.discard()
                 return z
             before = z.copy()
-        raise self._failure(t, "the discrete blocks do not settle", problem.force(t, z))
+        raise self._failure(
+            t, Cause(Kind.NO_PROGRESS, "the discrete blocks do not settle"), problem.force(t, z)
+        )
 
     def _step(self, t: float, before: Floats, z: Floats) -> bool:
         """Says if there are variables of higher index."""
@@ -74,7 +76,9 @@ class Restart:
             self._events.switch(t, z, crossed)
             before = before + (z - unswitched)
         else:
-            failure = failure or self._failure(t, "no mode is consistent", self._context.problem.force(t, z))
+            failure = failure or self._failure(
+                t, Cause(Kind.NO_PROGRESS, "no mode is consistent"), self._context.problem.force(t, z)
+            )
         if failure:
             raise failure
         return bool(np.isinf(self._context.atol).any())
@@ -128,7 +132,7 @@ class Restart:
         try:
             linearization.factor(self._shifts)
         except SingularMatrix:
-            raise self._failure(t, "the Jacobian is singular", force) from None
+            raise self._failure(t, SINGULAR, force) from None
 
     def _mark_higher_index(self) -> None:
         """Their response to a disturbed algebraic equation grows as the step shrinks."""
@@ -140,7 +144,7 @@ class Restart:
         short, long = np.abs(self._solution[:, _SHORT]), np.abs(self._solution[:, _LONG])
         context.atol[algebraic & (short > _PROBE_RATIO / 3 * long) & (short > 1e3)] = np.inf
 
-    def _failure(self, t: float, cause: str, force: Floats) -> IntegrationFailure:
+    def _failure(self, t: float, cause: Cause, force: Floats) -> IntegrationFailure:
         problem = self._context.problem
         residual = np.where((problem.mass == 0) | ~np.isfinite(force), force, 0.0)
         return IntegrationFailure(t, cause, problem.name_of(worst_row(residual)))

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from raptor_andes.integrator.events.locator import Events
+from raptor_andes.integrator.failure import IntegrationFailure
 from raptor_andes.integrator.loop import Integrator
 from raptor_andes.integrator.method import Context, Interval, Trial
 from raptor_andes.integrator.multirate.partition import NotLocal, Partition, Plant
 from raptor_andes.integrator.multirate.patches import Course
 from raptor_andes.integrator.multirate.response import Response
 from raptor_andes.integrator.presets import for_plants
-from raptor_andes.integrator.settings import IntegrationFailure
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import NO_INDICES, Floats, Indices
 

@@ -34,7 +34,7 @@ class TwoSlopes:
         try:
             slope = reduced.rates(start, np.array([start.t]), trial.origin[:, None])
         except Unsolved as error:
-            trial.failure, trial.jump = str(error), np.inf
+            trial.failure, trial.jump = error.cause, np.inf
             return trial
         trial.jump = float(np.abs((trial.origin - start.z) / self._context.settings.scale(start.z)).max())
         predicted, end_slope = trial.origin[:, None].copy(), slope

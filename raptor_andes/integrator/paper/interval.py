@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from raptor_andes.integrator.basis.function_space import radau_nodes
+from raptor_andes.integrator.failure import Cause, Kind
 from raptor_andes.integrator.method import Context, Trial
 from raptor_andes.integrator.paper.jacobian import ReducedJacobian, Unsolved
 from raptor_andes.integrator.paper.reduced import Reduced
@@ -42,7 +43,7 @@ class ReducedChord:
         try:
             self._finish(trial, self._iterate(trial))
         except Unsolved as error:
-            trial.failure = str(error)
+            trial.failure = error.cause
             if self._reduced.is_stale:
                 self._reduced.renew(trial.start)
         self._context.counts.corrections += trial.corrections
@@ -77,7 +78,7 @@ class ReducedChord:
             remaining = self._most_corrections - trial.corrections
             is_slow = trial.contraction > _SLOW or size * trial.contraction**remaining > _GOAL
             points[x] += moved
-        raise Unsolved("the least-squares iteration does not converge")
+        raise Unsolved(Cause(Kind.NO_SOLUTION, "the least-squares iteration does not converge"))
 
     def _refresh(self, trial: Trial, points: Floats) -> Callable[[Floats], Floats]:
         """A Jacobian at each point for the rest of this solve, and no old one for the intervals to come."""

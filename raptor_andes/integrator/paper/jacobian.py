@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from raptor_andes.integrator.failure import SINGULAR, Cause, Kind
 from raptor_andes.integrator.problem import Problem
 from raptor_andes.simd.arrays import Floats
 
@@ -16,7 +17,11 @@ _ARNOLDI_STEPS = 30
 
 
 class Unsolved(ArithmeticError):
-    """F has no value at some point, or an iteration no result. The message says why."""
+    """F has no value at some point, or an iteration no result."""
+
+    def __init__(self, cause: Cause) -> None:
+        super().__init__(cause.text)
+        self.cause = cause
 
 
 class ReducedJacobian:
@@ -28,7 +33,7 @@ class ReducedJacobian:
         kept, n = self.pattern.rows >= 0, len(z)
         rows, columns, values = self.pattern.rows[kept], self.pattern.columns[kept], self.values[kept]
         if not np.isfinite(values).all():
-            raise Unsolved("the Jacobian is NaN or infinite")
+            raise Unsolved(Cause(Kind.NOT_FINITE, "the Jacobian is NaN or infinite"))
         self.is_full = len(values) > _FULL_SHARE * n * n
         self._whole: Any
         if self.is_full or n <= _FEW_VARIABLES:
@@ -42,9 +47,8 @@ class ReducedJacobian:
         try:
             self.g_y: Any = splu(sparse.csc_array(g[:, y])) if len(y) else None
         except RuntimeError:
-            raise Unsolved(
-                "the paper's method needs a system of index 1, but dg/dy is singular; use the default preset"
-            ) from None
+            needs = "the paper's method needs a system of index 1, but dg/dy is singular"
+            raise Unsolved(Cause(Kind.SINGULAR, f"{needs}; use the default preset")) from None
 
     def times(self, columns: Floats) -> Floats:
         product = self._f_x @ columns
@@ -59,7 +63,7 @@ class ReducedJacobian:
         try:
             factors = splu(sparse.csc_array(sparse.diags_array(shift * self.mass) - self._whole))
         except RuntimeError:
-            raise Unsolved("the Jacobian is singular") from None
+            raise Unsolved(SINGULAR) from None
         return factors.solve(right)[self.states]
 
     @functools.cached_property

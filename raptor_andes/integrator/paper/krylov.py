@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from raptor_andes.integrator.basis.cardinal import Basis
+from raptor_andes.integrator.failure import SINGULAR, Cause, Kind
 from raptor_andes.integrator.linear.dense_lu import DenseShifted
 from raptor_andes.integrator.linear.sparse_lu import SingularMatrix, SparseShifted
 from raptor_andes.integrator.method import Trial
@@ -43,7 +44,7 @@ class Krylov:
                 operator, residual.ravel(), rtol=_RTOL, restart=_RESTART, maxiter=_MOST_CYCLES
             )
             if failed:
-                raise Unsolved("GMRES does not converge")
+                raise Unsolved(Cause(Kind.NO_SOLUTION, "GMRES does not converge"))
             return preconditioner.solve(vector.reshape(shape))
 
         return solve
@@ -66,7 +67,7 @@ class _Preconditioner:
         try:
             self._solver.factor(jacobian.pattern, jacobian.values, jacobian.mass, poles / length)
         except SingularMatrix:
-            raise Unsolved("the Jacobian is singular") from None
+            raise Unsolved(SINGULAR) from None
         self._states, self._mass = jacobian.states, jacobian.mass[jacobian.states, None]
         self._right, self._out = aligned_zeros(2, len(jacobian.mass), 2 * len(poles))
         self._factored, self._length = (jacobian, basis), length

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from raptor_andes.integrator.failure import NOT_FINITE, Cause, IntegrationFailure, Kind, worst_row
 from raptor_andes.integrator.method import Context, Start
 from raptor_andes.integrator.paper.jacobian import ReducedJacobian, Unsolved
 from raptor_andes.integrator.paper.recipes import Recipe
-from raptor_andes.integrator.settings import NOT_FINITE, IntegrationFailure, worst_row
 from raptor_andes.simd.arrays import LANES, Floats, aligned_zeros
 
 _MOST_STEPS = 25
@@ -42,7 +42,7 @@ class Reduced:
             self._jacobian, self._age = self.linearize(start.t, start.z), 0
         except Unsolved as error:
             name = self._context.problem.name_of(worst_row(start.force))
-            raise IntegrationFailure(start.t, str(error), name) from None
+            raise IntegrationFailure(start.t, error.cause, name) from None
         return self._jacobian
 
     def linearize(self, t: float, z: Floats) -> ReducedJacobian:
@@ -72,7 +72,7 @@ class Reduced:
                 return forces[self.states, :count] / self.mass
             batch[y] -= step
         self.culprit = int(y[worst_row(forces[y])])
-        raise Unsolved("the algebraic equations have no solution nearby")
+        raise Unsolved(Cause(Kind.NO_SOLUTION, "the algebraic equations have no solution nearby"))
 
     def algebraic_scale(self, z: Floats) -> Floats:
         """The tolerance of each y, as a column."""

@@ -6,10 +6,10 @@ import math
 import numpy as np
 
 from raptor_andes.integrator.basis.cardinal import Basis
+from raptor_andes.integrator.failure import worst_row
 from raptor_andes.integrator.method import Trial
 from raptor_andes.integrator.paper.jacobian import Unsolved
 from raptor_andes.integrator.paper.reduced import Reduced
-from raptor_andes.integrator.settings import worst_row
 from raptor_andes.simd.arrays import Floats
 
 # The end point, after nine audit points that no Radau node falls on.
@@ -58,7 +58,7 @@ class EndPointResidual:
         try:
             residual = residuals(reduced, trial, _TESTED, points)
         except Unsolved as error:
-            trial.failure = str(error)
+            trial.failure = error.cause
             return math.inf
         scale = reduced.algebraic_scale(np.abs(points).max(axis=1))
         strays = np.abs((points[reduced.algebraic] - between) / scale).max(initial=0.0)

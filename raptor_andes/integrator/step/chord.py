@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from raptor_andes.integrator.basis.cardinal import Basis
+from raptor_andes.integrator.failure import NOT_FINITE, SINGULAR, Cause, Kind, worst_row
 from raptor_andes.integrator.linear.sparse_lu import SingularMatrix
 from raptor_andes.integrator.method import Context, Start, Trial
 from raptor_andes.integrator.problem import Problem
-from raptor_andes.integrator.settings import NOT_FINITE, worst_row
 from raptor_andes.integrator.step import chord_iteration, chord_kernels, derived
 from raptor_andes.integrator.step.chord_iteration import (
     FORCES,
@@ -83,7 +83,7 @@ class Chord:
 
     def _iterate_with_end_jacobian(self, trial: Trial, guess: Floats) -> None:
         linearization = self._context.linearization
-        trial.increments[:], trial.failure = guess, ""
+        trial.increments[:], trial.failure = guess, None
         np.add(trial.origin[:, None], guess, out=self._points)
         linearization.update(trial.start.t + trial.length, self._points[:, trial.basis.functions - 1].copy())
         linearization.time = trial.start.t
@@ -120,7 +120,9 @@ class Chord:
         if outcome == chord_iteration.NOT_A_NUMBER:
             trial.failure = NOT_FINITE
         elif outcome == chord_iteration.MISLED:
-            trial.failure = "the equations have no solution where their Jacobian points"
+            trial.failure = Cause(
+                Kind.NO_SOLUTION, "the equations have no solution where their Jacobian points"
+            )
         elif outcome == chord_iteration.STALLED:
             trial.failure = context.settings.why_stalled(size, "the equations")
 
@@ -146,7 +148,7 @@ class Chord:
         try:
             linearization.factor(basis.shifts / trial.length, key, self._context.settings.rough_factors)
         except SingularMatrix:
-            trial.failure = "the Jacobian is singular"
+            trial.failure = SINGULAR
             self._work.batches[FORCES] = start.force[:, None]
             return False
         return True

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from raptor_andes.integrator.basis.cardinal import Basis
-from raptor_andes.integrator.settings import worst_row
+from raptor_andes.integrator.failure import worst_row
 from raptor_andes.integrator.step.chord_kernels import weight_of
 from raptor_andes.simd.arrays import LANES, Floats, Indices
 from raptor_andes.simd.compilation import kernel

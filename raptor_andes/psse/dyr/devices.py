@@ -7,7 +7,7 @@ from typing import Any
 
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.static_generators import modelled
-from raptor_andes.extra_models.base import ExtraModel
+from raptor_andes.extra_models.base import BadParameter, ExtraModel
 from raptor_andes.extra_models.standard.firm_limits import FIRM
 from raptor_andes.psse.dyr.events import EVENTS, add_event
 from raptor_andes.psse.dyr.file import HEAD, Record, read_records
@@ -186,8 +186,7 @@ def _check_together(record: Record, model: Any) -> None:
     try:
         model.check_device(model.n - 1)
     except ValueError as error:
-        name, _, problem = str(error).partition(": ")[2].partition(" = ")
         fields = LAYOUTS[record.model].fields
-        if name not in fields:
+        if not isinstance(error, BadParameter) or error.parameter not in fields:
             raise record.broken(1, "model", str(error)) from error
-        raise record.broken(HEAD + fields.index(name), name, problem.rstrip(".")) from error
+        raise record.broken(HEAD + fields.index(error.parameter), error.parameter, error.problem) from error

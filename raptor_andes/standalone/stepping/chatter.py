@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raptor_andes.integrator.failure import Cause, IntegrationFailure, Kind
 from raptor_andes.integrator.loop import Integrator, Interval
 from raptor_andes.integrator.projection import Projection
-from raptor_andes.integrator.settings import IntegrationFailure
 from raptor_andes.simd.arrays import Floats
 
 _WINDOW, _LOOKS = 200, 4  # intervals over which the pace is taken, and how many of the last are looked at
@@ -108,4 +108,6 @@ class ChatterWatch:
         return _Point(t, z, self._problem.force(t, z))
 
     def _failure(self, row: int) -> IntegrationFailure:
-        return IntegrationFailure(self._integrator.t, _DIAGNOSIS, self._problem.name_of(row))
+        return IntegrationFailure(
+            self._integrator.t, Cause(Kind.NO_PROGRESS, _DIAGNOSIS), self._problem.name_of(row)
+        )

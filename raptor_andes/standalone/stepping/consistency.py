@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import optimize
 
+from raptor_andes.integrator.failure import NOT_FINITE, Cause, IntegrationFailure, Kind, worst_row
 from raptor_andes.integrator.loop import Integrator
-from raptor_andes.integrator.settings import NOT_FINITE, IntegrationFailure, worst_row
 from raptor_andes.simd.arrays import Floats
 from raptor_andes.standalone.problems.jax_problem import JaxProblem
 
@@ -29,12 +29,12 @@ def restart(integrator: Integrator, problem: JaxProblem, t: float, z: Floats) ->
 
 def _newton(integrator: Integrator, problem: JaxProblem, t: float, z: Floats) -> None:
     states = problem.equations.differential
-    singular = _SINGULAR_WITH_MASS if problem.equations.mass else _SINGULAR
+    singular = Cause(Kind.SINGULAR, _SINGULAR_WITH_MASS if problem.equations.mass else _SINGULAR)
     try:
         with np.errstate(all="ignore"):
             integrator.restart(t, z)
     except IntegrationFailure as failure:
-        cause = singular if "singular" in failure.cause else failure.cause
+        cause = singular if failure.cause.kind is Kind.SINGULAR else failure.cause
         raise IntegrationFailure(t, cause, failure.culprit) from None
     if states == len(z):
         return

@@ -10,7 +10,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from raptor_andes.integrator.settings import IntegrationFailure, Settings
+from raptor_andes.integrator.failure import Cause, IntegrationFailure, Kind
+from raptor_andes.integrator.settings import Settings
 from raptor_andes.integrator.trajectory import Piece
 from raptor_andes.simd.arrays import LANES, Floats, Indices
 from raptor_andes.standalone.problems.jax_problem import JaxProblem
@@ -149,7 +150,7 @@ class Crossings:
             yield times, values
         raise IntegrationFailure(
             after,
-            "a guard varies too fast to be followed; set `max_step`",
+            Cause(Kind.NO_PROGRESS, "a guard varies too fast to be followed; set `max_step`"),
             f"events[{np.argmax(unresolved)}]",
         )
 
@@ -168,7 +169,9 @@ class Crossings:
         values = self._problem.guards_at(times, points)
         if not np.isfinite(values).all():
             lane, guard = np.argwhere(~np.isfinite(values.T))[0]
-            raise IntegrationFailure(float(times[lane]), "a guard is NaN or infinite", f"events[{guard}]")
+            raise IntegrationFailure(
+                float(times[lane]), Cause(Kind.NOT_FINITE, "a guard is NaN or infinite"), f"events[{guard}]"
+            )
         return values - self._offset[:, None]
 
 

@@ -12,8 +12,8 @@ from raptor_andes.adapter.episodes.grid import Device, Grid
 from raptor_andes.adapter.episodes.script import Switching
 from raptor_andes.adapter.episodes.synchronism import Parting
 from raptor_andes.adapter.episodes.watch import Stage
-from raptor_andes.adapter.errors import BLACKOUT
 from raptor_andes.adapter.plugin.options import FADE_LEVELS
+from raptor_andes.adapter.stops import Reason, Stop
 from raptor_andes.studies.naming import label, listed, title
 
 STABLE, UNSTABLE, FAILED = "stable", "unstable", "failed"
@@ -30,6 +30,7 @@ class Outcome:
     parting: Parting | None = None
     losses: list[tuple[Device, float]] = field(default_factory=list)  # at the end, with the MW that each fed
     fading: str = ""  # how the model was changed, if it had to be
+    needs_fading: bool = False  # whether it failed in a way that more fading may mend
     cut_offs: list[CutOff] = field(default_factory=list)  # as far as the run came
 
 
@@ -39,7 +40,7 @@ def with_fading_if_needed(
     """`attempt` runs an episode at a level of fading. The equations as they are come first."""
     outcome, used = attempt(0.0), 0.0
     for level in episodes.fade_levels:
-        if "TDS.raptor_fade" not in outcome.reason:  # a failure names the option if that may help
+        if not outcome.needs_fading:
             break
         outcome, used = replace(attempt(level), fading=episodes.fading()), level
     if not used or outcome.verdict == FAILED or episodes.faded_until() <= last_event + _LINGERING:
@@ -68,7 +69,7 @@ def finish(episodes: Episodes, until: float) -> Outcome:
     return replace(outcome, cut_offs=[each for each in plan if each.t <= episodes.t])
 
 
-def _outcome(episodes: Episodes, failure: str | None) -> Outcome:
+def _outcome(episodes: Episodes, failure: Stop | None) -> Outcome:
     watch = episodes.watch
     stages = watch.stages()
     if ignoring := listed([label(device) for device in episodes.script.ignoring()]):
@@ -82,10 +83,10 @@ def _outcome(episodes: Episodes, failure: str | None) -> Outcome:
         return Outcome(FAILED, stages, f"{reason} Give it a step-up transformer.")
     if watch.parting is not None:
         return Outcome(UNSTABLE, stages, parting=watch.parting)
-    if failure is not None and BLACKOUT in failure and stages:
+    if failure is not None and failure.reason is Reason.BLACKOUT and stages:
         return Outcome(UNSTABLE, stages, parting=Parting(episodes.t, [], None, is_blackout=True))
     if failure is not None:
-        return Outcome(FAILED, stages, failure)
+        return Outcome(FAILED, stages, failure.message, needs_fading=failure.reason is Reason.NEEDS_FADING)
     return Outcome(STABLE, stages, losses=episodes.grid.losses())
 
 

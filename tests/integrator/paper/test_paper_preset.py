@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import raptor_andes
 from benchmarks.ieee.reduced import reduced_ode
+from raptor_andes.integrator.failure import IntegrationFailure
 from raptor_andes.integrator.linear.sparse_lu import SparseShifted
 from raptor_andes.integrator.loop import Integrator
 from raptor_andes.integrator.method import Context, Start
@@ -16,7 +17,7 @@ from raptor_andes.integrator.paper.krylov import Krylov
 from raptor_andes.integrator.paper.least_squares import LeastSquares
 from raptor_andes.integrator.presets import PARTS, PRESETS, Mixture
 from raptor_andes.integrator.problem import Pattern, Problem
-from raptor_andes.integrator.settings import Counts, IntegrationFailure, Settings, Unsuitable
+from raptor_andes.integrator.settings import Counts, Settings, Unsuitable
 from tests.extra_models.test_benchmarks import assert_matches_the_authors_trace
 from tests.integrator import problems
 from tests.integrator.problems import integrate, largest_error
