@@ -90,11 +90,8 @@ class Grid:
         self._injecting = models_of(system, *_GENERATORS, "StaticGen", *_LOADS)
         # To the kW, since the default criteria come from these, and must be the same on every machine.
         self._at_rest = [self._megawatts(model).round(3) for model in self._injecting]
-        self._bus_megawatts = np.bincount(  # generation and load together
-            _joined([self._places(model) for model in self._injecting]),
-            np.abs(_joined(self._at_rest, float)),
-            system.Bus.n,
-        )
+        places, fed = _joined(list(map(self._places, self._injecting))), _joined(self._at_rest, float)
+        self._fed, self._drawn = (np.bincount(places, np.maximum(mw, 0), system.Bus.n) for mw in (fed, -fed))
         self._home = np.ones(system.Bus.n, dtype=bool)
         self.whole = self.island()
 
@@ -118,7 +115,7 @@ class Grid:
         if system.conn._dirty:
             system.conn.check_connectivity(info=False)
         sources = _joined([model.ue.v != 0 for model in self._sources], bool)
-        closed = _joined([np.tile(model.ue.v != 0, len(_far_ends(model))) for model in self._branches], bool)
+        closed = self._closed()
         buses = self.judged(island_numbers(len(self.buses), self.ends[closed]))
         lone = sources & np.isin(self.terminals, system.Bus.islanded_buses)
         return Island(
@@ -128,11 +125,21 @@ class Grid:
     def judged(self, islands: Indices) -> Mask:
         """The buses of the largest island that has one at home. `islands` numbers each bus's.
 
-        A long feeder can have more buses than the grid behind it, so one with little power does not count.
+        A long feeder can have more buses than the grid behind it. So an island with little power does not
+        count, and one with both generation and load comes before any other.
         """
         at_home = np.bincount(islands, self._home) > 0
-        megawatts = np.bincount(islands, self._bus_megawatts) * at_home
-        return islands == (np.bincount(islands) * at_home * (megawatts >= _MINOR * megawatts.max())).argmax()
+        fed, drawn = (np.bincount(islands, megawatts) * at_home for megawatts in (self._fed, self._drawn))
+        major = at_home & (fed + drawn >= _MINOR * (fed + drawn).max())
+        viable = major & (fed > 0) & (drawn > 0)
+        return islands == (np.bincount(islands) * (viable if viable.any() else major)).argmax()
+
+    def acting_on(self, buses: Mask) -> Mask:
+        """These buses, and those that now act on them through a DC link or a remote signal."""
+        return buses if buses.all() else self.reliance.of(buses, self.ends[self._closed()])
+
+    def _closed(self) -> Mask:
+        return _joined([np.tile(model.ue.v != 0, len(_far_ends(model))) for model in self._branches], bool)
 
     @functools.cached_property
     def reliance(self) -> Reliance:

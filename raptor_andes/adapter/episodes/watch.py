@@ -40,7 +40,7 @@ class Watch:
         self.parting: Parting | None = None
         self._stages: list[tuple[Island, bool, list[tuple]]] = []
         self._acts: int | None = None
-        self._latest_event = -math.inf
+        self._latest_event, self._acting = -math.inf, self._grid.whole.buses
         self._test.restart()
 
     def __call__(self, piece: Piece, place: Indices) -> str | None:
@@ -63,11 +63,12 @@ class Watch:
         return None if self.parting is None else "Synchronism is lost."
 
     def _after_event(self, t: float, angles: Floats) -> None:
-        """What happens in a part that is cut off begins no stage, and suspends no criterion."""
+        """An event that cannot act on the judged island begins no stage, and suspends no criterion."""
         script, island, since = self._script, self._grid.island(), self._latest_event
         self._acts, self._latest_event = script.acts, t
-        if not self._stages or script.touches(island.buses | self._stages[-1][0].buses, since, t):
-            faulted = script.is_faulted(island.buses)
+        before, self._acting = self._acting, self._grid.acting_on(island.buses)
+        if not self._stages or script.touches(before | self._acting, since, t):
+            faulted = script.is_faulted(self._acting)
             self._stages.append((island, faulted, []))
             self.parting = self._test.begin(t, angles, island, faulted)
 

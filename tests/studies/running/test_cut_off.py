@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import raptor_andes
-from tests.studies.runs import loaded, row_of
+from tests.studies.runs import assessed, loaded, row_of
 
 CONSTANT_POWER = "PQ.p2p=1", "PQ.p2z=0", "PQ.q2q=1", "PQ.q2z=0", "TDS.raptor_fade=0"
 TRIP = "line trip", "tie", 0.1
@@ -56,12 +56,17 @@ def test_a_fault_that_stays_on_a_part_that_is_cut_off_changes_nothing(town):
     assert lasting["lowest_voltage_pu"] == approx(cleared["lowest_voltage_pu"], abs=1e-4)
 
 
-def test_a_long_feeder_with_little_load_is_not_the_part_that_is_judged(smib):
+@pytest.mark.parametrize("megawatts", [4, 100])
+def test_a_long_feeder_is_not_the_part_that_is_judged(smib, megawatts):
     grid = json.loads(smib().read_text())
     grid["Bus"] += [{"idx": bus} for bus in (3, 4, 5)]
     grid["Line"] += [{"idx": f"to {bus}", "bus1": bus - 1, "bus2": bus, "x": 0.05} for bus in (3, 4, 5)]
-    row = row_of(loaded(smib(**grid | {"PQ": [{"bus": 5, "p0": 0.04}]})), ("line trip", "to 3", 0.1), tf=1)
-    assert (row["verdict"], row["load_lost_mw"], row["generation_lost_mw"]) == ("stable", 4, 0)
+    row = row_of(
+        loaded(smib(**grid | {"PQ": [{"bus": 5, "p0": megawatts / 100}, {"bus": 2, "p0": 0.2}]})),
+        ("line trip", "to 3", 0.1),
+        tf=1,
+    )
+    assert (row["verdict"], row["load_lost_mw"], row["generation_lost_mw"]) == ("stable", megawatts, 0)
 
 
 def test_cct_and_rerun_get_past_such_a_part(town):
@@ -97,6 +102,13 @@ def test_a_part_that_feeds_the_rest_through_a_dc_link_runs_on():
     episodes = loaded(andes.get_case("kundur/kundur_vsc.xlsx"))
     row = row_of(episodes, ("line trip", "Line_11", 0.1), tf=0.2)
     assert "GENROU 1 is cut off but still simulated" in row["note"] and episodes.system.GENROU.ue.v.all()
+
+
+def test_a_fault_in_a_part_behind_a_dc_link_is_an_event_for_the_rest():
+    episodes = loaded(andes.get_case("kundur/kundur_vsc.xlsx"))
+    steps = ("line trip", "Line_11", 0.1), ("bus fault", 1, 0.12, 0.15, 5j)
+    stages = assessed(episodes, *steps, tf=0.2).outcome.stages
+    assert [stage.faulted for stage in stages] == [False, False, True, False]
 
 
 @pytest.mark.parametrize("step", [("line trip", "Line_14"), ("generator trip", "REGCA1 1")])
