@@ -5,7 +5,7 @@ import pytest
 from andes.core import Algeb, State, discrete, service
 
 import raptor_andes
-from tests.adapter.support import alter, limits, run, series
+from tests.adapter.support import alter, build, fault, limits, run, series
 from tests.adapter.test_user_models import probe, simulate
 
 TOLERANCES = [{}, {"reltol": 1e-6, "abstol": 1e-9}, {"reltol": 1e-10, "abstol": 1e-13}]
@@ -69,3 +69,10 @@ def test_the_rows_do_not_change_the_solution():
 def test_the_continuous_solution_stays_small():
     system, *_ = slid(raptor_dense=1, **TOLERANCES[-1])
     assert len(raptor_andes.trajectory(system).breaks) < 3 * raptor_andes.stats(system).intervals
+
+
+def test_a_slide_in_front_of_andess_own_converter_warns_of_its_ramp_limits(caplog):
+    change = {"REECA1.Vdip": 0.9, "REECA1.Kqv": 10, "REECA1.Thld": 0}
+    system = run(build("ieee14/ieee14_solar.xlsx", [fault(8, 0.01, 0.3, 1.5)], change, tf=0.1))
+    assert "Vcmp lower sliding" in limits(system)
+    assert "the ramp limits on S0_y of REGCA1 then act on the mean command" in caplog.text

@@ -31,18 +31,26 @@ class Downstream:
     commands: tuple[tuple[str, str], ...]  # each by the control's name for it, and by this model's
 
     @cached_property
-    def rates(self) -> dict[str, Node]:
-        """Of the states whose limits read a command. One that an anti-windup limit holds is left out."""
+    def limited_states(self) -> dict[str, Node]:
+        """The force of each state that has a limit on what a command asks of it."""
         model, commands = self.model, {own for _, own in self.commands}
         found = {}
         for name in sorted(model.states.intersection(model.forces).difference(self.derived)):
             force = self._inline(model.forces[name])
-            switches = [model.switches[bit] for bit in self._bits_behind(force)]
-            if all(switch.kind is Kind.COMPARISON for switch in switches):
-                compared = (self._inline(s.difference) for s in switches if s.difference is not None)
-                if commands.intersection(leaves(compared, Op.VARIABLE)):
-                    found[name] = force
+            differences = (model.switches[bit].difference for bit in self._bits_behind(force))
+            compared = (self._inline(each) for each in differences if each is not None)
+            if commands.intersection(leaves(compared, Op.VARIABLE)):
+                found[name] = force
         return found
+
+    @cached_property
+    def rates(self) -> dict[str, Node]:
+        """Those that the control can work out. It cannot know whether an anti-windup limit holds a state."""
+        return {
+            name: force
+            for name, force in self.limited_states.items()
+            if all(self.model.switches[bit].kind is Kind.COMPARISON for bit in self._bits_behind(force))
+        }
 
     def variable(self, name: Hashable) -> str:
         """What the control's tape calls one of this model's."""

@@ -26,7 +26,7 @@ class Defaults:
 
 @dataclass(frozen=True)
 class ListRow:
-    cells: dict[str, str]  # those that hold something, by their column's name in `list_columns`
+    cells: dict[str, str]  # those that hold something, by their column's name in `Columns`
     columns: Columns
     finders: Mapping[str, Finder]  # by kind
     defaults: Defaults
