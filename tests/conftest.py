@@ -1,4 +1,5 @@
 import contextlib
+import logging
 import os
 import signal
 import sys
@@ -17,9 +18,11 @@ def ctrl_c_as_in_a_terminal():
 
 
 @pytest.fixture
-def room_for():
+def room_for(monkeypatch):
     """Within `with room_for(size):` no file can grow beyond that many bytes, as on a disk that fills up."""
     resource = pytest.importorskip("resource")
+    # An earlier test may have left ANDES logging to pytest's own file, which is not the disk under test.
+    monkeypatch.setattr(logging.getLogger("andes"), "handlers", [])
 
     @contextlib.contextmanager
     def limited(size):
