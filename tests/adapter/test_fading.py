@@ -8,6 +8,8 @@ from pytest import approx
 
 import raptor_andes
 from raptor_andes.adapter.system.followers import find_followers
+from raptor_andes.integrator.failure import IntegrationFailure
+from raptor_andes.integrator.method import Interval
 from tests.adapter import small_grids as small
 from tests.adapter.small_grids import FAR, NEAR, chain
 from tests.adapter.support import alter, build, fault, run, series, toggle
@@ -272,3 +274,14 @@ def test_a_current_that_pulls_its_voltage_down_to_zero_does_not_take_it_through(
     assert system.dae.t == approx(0.25, abs=2e-3) and series(system, "Bus.v").min() > -2e-3
     assert "The likely cause is Drawing 1, at bus 3" in system.TDS.err_msg
     assert series(run(at_far_bus(kind, raptor_fade=0.5, **tolerance)), "Bus.v").min() > 0
+
+
+def test_a_voltage_that_comes_to_rest_at_zero_ends_the_run():
+    """Power balances at V = 0 whatever the currents, and an interval can slip onto that root."""
+    system = run(at_far_bus(small.Ideal, k=0.1, tf=0.1))
+    engine = system.TDS._raptor_engine.value
+    piece = engine.integrator.solve(0.2).piece
+    far = engine.problem.network.voltages[2]
+    piece.origin[far], piece.increments[far] = 1e-12, 0.0
+    with pytest.raises(IntegrationFailure, match="a voltage falls to zero"):
+        engine._zero_voltage.short_of_it(Interval(piece, np.zeros(0, int)))

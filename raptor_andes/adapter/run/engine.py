@@ -9,8 +9,9 @@ from typing import Any
 
 from raptor_andes.adapter.errors import Refused
 from raptor_andes.adapter.plugin.options import Options
-from raptor_andes.adapter.run.low_voltage import LowVoltage, advice, short_of_zero
+from raptor_andes.adapter.run.low_voltage import LowVoltage, advice
 from raptor_andes.adapter.run.stable_root import StableRoot
+from raptor_andes.adapter.run.zero_voltage import ZeroVoltage
 from raptor_andes.adapter.state import record
 from raptor_andes.adapter.state.rewinding import first_point
 from raptor_andes.adapter.system.followers import find_followers
@@ -85,6 +86,7 @@ class Engine:
         self._low_voltage = LowVoltage(self.problem, self.integrator, options.fade) if fading else None
         self._stable_root = StableRoot(self.problem, self.integrator, self._followers, options.fade)
         self.integrator.second_look = self._stable_root
+        self._zero_voltage = ZeroVoltage(self.problem, self.integrator, self._followers, bool(options.fade))
         self._started = self.owes_restart = False
         self._counted = dict.fromkeys(record.COUNTS, 0)
 
@@ -119,9 +121,7 @@ class Engine:
     def solve(self, stop: float) -> Interval:
         while True:
             try:
-                return short_of_zero(
-                    self.problem, self.integrator, self.integrator.solve(stop), self._followers
-                )
+                return self._zero_voltage.short_of_it(self.integrator.solve(stop))
             except IntegrationFailure as failure:
                 self._jump(failure)
 
@@ -173,6 +173,7 @@ class Engine:
             (self._low_voltage or self._stable_root).restart(t, z)
         except IntegrationFailure as failure:
             raise self._advised(failure) from None
+        self._zero_voltage.note_event()
         network = self.problem.network
         if network.blacked_out:
             raise IntegrationFailure(t, _BLACKOUT, f"<Bus {network.dead_buses()[0]}>")

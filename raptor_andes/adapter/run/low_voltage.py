@@ -1,7 +1,6 @@
 """Gets a run through where followers leave the network without a solution nearby, or says who they are."""
 
 import contextlib
-from collections.abc import Callable
 
 import numpy as np
 
@@ -12,15 +11,12 @@ from raptor_andes.adapter.system.relaxation import SAME_BRANCH, Relaxation
 from raptor_andes.adapter.system.terminals import Follower
 from raptor_andes.integrator.failure import Cause, IntegrationFailure, Kind
 from raptor_andes.integrator.loop import Integrator
-from raptor_andes.integrator.method import Interval
-from raptor_andes.simd.arrays import NO_INDICES, Floats
+from raptor_andes.simd.arrays import Floats
 
 # A run stops just short of a fold. The states are taken on for so many seconds to see what lies beyond it.
 _LEADS = (1e-6, 1e-5, 1e-4, 1e-3)
 _LEAST_JUMP = 1e-3  # pu
 _MOST_JUMPS = 20  # within the longest lead
-_FAR_FROM_ZERO = 0.5  # pu; no interval takes a voltage from there to zero
-_BELOW_ZERO, _SAMPLES = 3.0, 16  # tolerances: less can be the error of a bolted fault's voltage
 
 Jump = tuple[float, str, float, float]  # time, the bus that moves most, and its voltage before and after
 
@@ -96,34 +92,6 @@ class LowVoltage:
             )
             failure.advice = "It cannot take their current. A higher TDS.raptor_fade lowers that sooner."
             raise failure
-
-
-def short_of_zero(
-    problem: SystemProblem,
-    integrator: Integrator,
-    interval: Interval,
-    followers: Callable[[], list[Follower]],
-) -> Interval:
-    """The interval, up to where a follower pulls its voltage down to zero. The solution ends there.
-
-    ANDES's equations go on smoothly to a negative magnitude, at which the follower's current is reversed.
-    """
-    piece, voltages = interval.piece, problem.network.voltages
-    if piece.origin[voltages].min() > _FAR_FROM_ZERO:
-        return interval
-    times = np.linspace(piece.start, piece.end, _SAMPLES)
-    volts, tolerance = piece(times, voltages), integrator.settings.atol
-    is_reversed = volts.min(axis=0) < -_BELOW_ZERO * tolerance
-    if is_reversed.any():
-        is_reversed &= np.isin(np.arange(len(voltages)), joined(f.buses[f.chosen] for f in followers()))
-    if not is_reversed.any():
-        return interval
-    first, bus = np.argwhere((volts < 0) & is_reversed)[0]
-    if first and volts[0, bus] > tolerance:
-        around = [first, first - 1]
-        return Interval(piece.until(float(np.interp(0, volts[around, bus], times[around]))), NO_INDICES)
-    cause = Cause(Kind.NO_SOLUTION, "the equations have no solution nearby, as a voltage falls to zero")
-    raise IntegrationFailure(piece.start, cause, problem.name_of(voltages[bus]))
 
 
 def advice(problem: SystemProblem, integrator: Integrator, followers: list[Follower], culprit: str) -> str:
